@@ -1,0 +1,1 @@
+"""A discrete-event simulator of edge servers that run MEC tasks beside BCFL rounds."""

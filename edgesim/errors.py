@@ -1,0 +1,25 @@
+"""The errors that edgesim reports in one message, without a traceback."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class EdgesimError(Exception):
+    """A run could not be completed; the message names the cause. Exit status 1."""
+
+
+class InputError(EdgesimError, ValueError):
+    """Bad input; the message names the file, the key or row, and the remedy. Exit status 2."""
+
+
+class AllocatorError(EdgesimError):
+    """An allocator broke its contract; the message names it and the simulated time."""
+
+
+def suggest(given: str, known: Iterable[str], most: int = 12) -> str:
+    """The remedy for an unknown name: the nearest known one, else some of the choices."""
+    choices = {name.casefold(): name for name in known}
+    if nearest := difflib.get_close_matches(given.casefold(), choices, n=1):
+        return f"did you mean {choices[nearest[0]]!r}?"
+    listed = ", ".join(map(repr, list(choices.values())[:most]))
+    return f"choose from {listed}{', ...' if len(choices) > most else ''}"
