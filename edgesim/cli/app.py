@@ -1,0 +1,41 @@
+"""The list of commands."""
+
+from typing import Annotated
+
+import typer
+
+from edgesim.cli.guard import guarded
+from edgesim.cli.terminal import say
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        say(f"edgesim {version('edgesim')}")
+        raise typer.Exit
+
+
+@app.callback()
+def edgesim(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Simulate edge servers that share bandwidth and CPU between offloaded tasks (MEC) and
+    blockchain-based federated learning (BCFL).
+
+    To start, see the bundled scenarios with `edgesim list` and give one to `edgesim compare`.
+    """
+
+
+# commands

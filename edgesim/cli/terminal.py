@@ -1,0 +1,160 @@
+"""What the commands print: results on standard output, all else on standard error.
+
+Text is never read as markup, and its control characters are shown, not obeyed.
+"""
+
+import json
+import math
+import sys
+import unicodedata
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+from rich import box
+from rich.cells import cell_len
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+MISSING = "-"
+_GAP = 2  # spaces between columns
+_NARROWEST_LABEL = 16  # labels fold at this width before a table is split
+_UNPRINTABLE = {"Cc", "Cs", "Zl", "Zp"}
+_REORDERING = {"LRE", "RLE", "LRO", "RLO", "PDF", "LRI", "RLI", "FSI", "PDI"}
+
+
+def console(stderr: bool = False) -> Console:
+    """A console on the current standard output or error, without markup."""
+    return Console(stderr=stderr, markup=False, emoji=False, highlight=False)
+
+
+def safe(text: object, keep: str = "") -> str:
+    """The text with its control characters, except those in `keep`, spelled out."""
+    return "".join(
+        ascii(char)[1:-1] if char not in keep and _is_control(char) else char for char in str(text)
+    )
+
+
+def _is_control(char: str) -> bool:
+    return (
+        unicodedata.category(char) in _UNPRINTABLE or unicodedata.bidirectional(char) in _REORDERING
+    )
+
+
+def say(text: str = "", style: str = "") -> None:
+    """Print a result. Lines are not broken, so paths can be copied."""
+    console().print(Text(safe(text, keep="\n"), style), soft_wrap=True)
+
+
+def paragraph(text: str) -> None:
+    """Print prose, broken between words to fit the terminal."""
+    screen = console()
+    for line in Text(safe(text)).wrap(screen, min(screen.width, 100), overflow="fold"):
+        say(line.plain.rstrip())
+
+
+def note(text: str, label: str = "", style: str = "") -> None:
+    """Print progress, a warning or an error on standard error, as `label: text`."""
+    line = Text.assemble((f"{label}: " if label else "", style), safe(text, keep="\n"))
+    console(stderr=True).print(line, soft_wrap=True)
+
+
+def number(value: float | None, digits: int = 4) -> str:
+    """A figure to `digits` significant digits; whole digits are never dropped below 1e9."""
+    if value is None or math.isnan(value):
+        return MISSING
+    if isinstance(value, int) or 10 ** (digits - 1) <= abs(value) < 1e9:
+        return f"{value:,.0f}"
+    return "0" if value == 0 else f"{value:#.{digits}g}".replace(".e", "e").rstrip(".")
+
+
+def percent(rate: float | None) -> str:
+    """A rate as a percentage that reads 0% or 100% only when it is exactly that."""
+    if rate is None or math.isnan(rate):
+        return MISSING
+    if rate in (0, 1):
+        return f"{rate:.0%}"
+    digits = next((d for d in range(3, 17) if float(f"{rate:.{d}g}") != 1), 17)
+    return f"{number(100 * rate, digits)}%"
+
+
+def print_table(
+    headers: Sequence[str], rows: Sequence[Sequence[object]], title: str = "", labels: int = 1
+) -> None:
+    """Print a table whose first `labels` columns are text and whose others are figures.
+
+    Text folds to fit. Figures are never cut or folded: those that do not fit go to a further
+    table under the same labels. A line break in a header or a figure is kept.
+    """
+    screen = console()
+    head = [safe(header, keep="\n") for header in headers]
+    body = [[safe(c, keep="\n" * (i >= labels)) for i, c in enumerate(row)] for row in rows]
+    widths = [_width(column) for column in zip(head, *body, strict=True)]
+    for_labels = sum(min(width, _NARROWEST_LABEL) + _GAP for width in widths[:labels])
+    if title:
+        say(safe(title), "bold")
+    for part, figures in enumerate(_split(widths, labels, screen.width - for_labels + _GAP)):
+        if part:
+            say()
+        table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
+        for i in range(labels):
+            table.add_column(Text(head[i]), overflow="fold")
+        for i in figures:
+            table.add_column(Text(head[i]), justify="right", no_wrap=True, min_width=widths[i])
+        for row in body:
+            table.add_row(*(Text(row[i]) for i in [*range(labels), *figures]))
+        least = for_labels + sum(widths[i] + _GAP for i in figures) - _GAP
+        screen.width = max(screen.width, least)
+        screen.print(table)
+
+
+def _width(cells: Sequence[str]) -> int:
+    return max(cell_len(line) for cell in cells for line in cell.split("\n"))
+
+
+def _split(widths: Sequence[int], first: int, room: int) -> list[list[int]]:
+    """The columns from `first` on, in groups that each fit the room."""
+    groups: list[list[int]] = [[]]
+    for column in range(first, len(widths)):
+        if groups[-1] and sum(widths[i] + _GAP for i in [*groups[-1], column]) > room:
+            groups.append([])
+        groups[-1].append(column)
+    return groups
+
+
+def print_json(document: object) -> None:
+    """Print strict JSON; NaN and infinities become null."""
+    sys.stdout.write(json.dumps(_plain(document), indent=2, allow_nan=False) + "\n")
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if hasattr(value, "tolist"):
+        return _plain(value.tolist())
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+@contextmanager
+def progress_bar(description: str) -> Iterator[Callable[[float], None]]:
+    """A bar on standard error, if that is a terminal; call what it yields with the part done."""
+    from rich import progress
+
+    screen = console(stderr=True)
+    bar = progress.Progress(
+        progress.TextColumn("{task.description}", markup=False),
+        progress.BarColumn(),
+        progress.TaskProgressColumn(),
+        progress.TimeElapsedColumn(),
+        console=screen,
+        transient=True,
+        redirect_stdout=False,
+        refresh_per_second=4,
+        disable=not screen.is_terminal,
+    )
+    task = bar.add_task(safe(description), total=1.0)
+    with bar:
+        yield lambda fraction: bar.update(task, completed=fraction)
