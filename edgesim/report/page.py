@@ -1,0 +1,128 @@
+"""A self-contained HTML page of paragraphs, tables and plots. All text is escaped here."""
+
+import base64
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import ClassVar
+
+import jinja2
+
+from edgesim.errors import InputError
+from edgesim.report.wording import printable
+
+FIGURES = "figures"
+
+
+@dataclass(frozen=True)
+class Cell:
+    """A table cell that holds more than text."""
+
+    text: str
+    note: str = ""  # smaller, on a second line
+    bar: float | None = None  # the length of a bar under the text, from 0 to 1
+    colour: str = ""  # of a swatch before the text
+
+
+@dataclass(frozen=True)
+class Table:
+    """Columns are numbers, set to the right, but for those in `text_columns`."""
+
+    header: Sequence[str]
+    rows: Sequence[Sequence[str | Cell]]
+    title: str = ""
+    note: str = ""
+    text_columns: Sequence[int] = (0,)
+    folded: bool = False  # shown only once the reader clicks the title
+    kind: ClassVar[str] = "table"
+
+
+@dataclass(frozen=True)
+class Plot:
+    """A finished plot; `name` is the stem of its files."""
+
+    name: str
+    title: str
+    caption: str
+    svg: bytes
+    pdf: bytes
+    png: bytes
+    kind: ClassVar[str] = "plot"
+
+    @property
+    def address(self) -> str:
+        return "data:image/svg+xml;base64," + base64.b64encode(self.svg).decode()
+
+
+@dataclass(frozen=True)
+class Notice:
+    """A paragraph that the reader must not miss."""
+
+    text: str
+    kind: ClassVar[str] = "notice"
+
+
+Block = str | Notice | Table | Plot | None
+
+
+@dataclass(frozen=True)
+class Section:
+    """A string is a paragraph, and None is left out. Plots in a row stand side by side."""
+
+    title: str
+    blocks: Sequence[Block]
+
+
+@dataclass(frozen=True)
+class Page:
+    """The first section is the finding. Sections with nothing in them are left out."""
+
+    title: str
+    subtitle: str
+    sections: Sequence[Section]
+
+    def plots(self) -> Iterator[Plot]:
+        for section in self.sections:
+            yield from (block for block in section.blocks if isinstance(block, Plot))
+
+
+def render(page: Page) -> str:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("edgesim.report"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters["printable"] = printable
+    sections = [section for section in page.sections if any(section.blocks)]
+    return environment.get_template("page.html").render(page=page, sections=sections)
+
+
+def write_page(page: Page, path: Path) -> Path:
+    """Write the page, and each plot as PDF and PNG in figures/ beside it."""
+    html = render(page).encode()
+    figures = path.parent / FIGURES
+    try:
+        for plot in page.plots():
+            figures.mkdir(exist_ok=True)
+            _replace(figures / f"{plot.name}.pdf", plot.pdf)
+            _replace(figures / f"{plot.name}.png", plot.png)
+        _replace(path, html)
+    except OSError as error:
+        raise InputError(
+            f"cannot write {error.filename2 or error.filename or path}: {error.strerror}; "
+            "close the file if it is open, or copy the results to a folder that you can write to"
+        ) from error
+    return path
+
+
+def _replace(path: Path, content: bytes) -> None:
+    """Write by a rename, so that an interruption leaves the earlier file whole."""
+    draft = path.with_name(f".{path.name}.partial")
+    try:
+        draft.unlink(missing_ok=True)
+        draft.write_bytes(content)
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)

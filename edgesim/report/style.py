@@ -1,0 +1,185 @@
+"""How every plot looks: one journal column wide, which also reads on a phone.
+
+Make and finish plots inside `with plot_style():`.
+"""
+
+import io
+import itertools
+import math
+import warnings
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import matplotlib.style
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis, XAxis
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
+from numpy.typing import ArrayLike
+
+from edgesim.report import fonts
+from edgesim.report.page import Plot
+from edgesim.report.wording import shortened
+
+WIDTH, HEIGHT = 3.5, 2.3  # inches
+GREY = "#6b7280"
+LOG_SPAN = 30  # values that differ by more than this factor get a log scale
+
+# Paul Tol's "muted" scheme, whose nine colours stay apart under colour blindness.
+_ALLOCATOR_COLOURS = {
+    "mc-admm": "#332288",
+    "mg-admm": "#CC6677",
+    "c-admm": "#88CCEE",
+    "g-admm": "#DDCC77",
+    "exact": "#44AA99",
+    "lookahead": "#882255",
+    "equal": "#117733",
+    "fixed": "#999933",
+    "random": "#AA4499",
+}
+_MARKERS = "osv^D*PXp<>h"
+_DASHES = ("-", "--", "-.", ":")
+_SETTINGS: dict[str, Any] = {
+    "text.parse_math": False,  # a $ in a name is a dollar sign
+    "font.size": 7.5,
+    "legend.fontsize": 7,
+    "legend.frameon": False,
+    "legend.columnspacing": 1.2,
+    "legend.handletextpad": 0.5,
+    "axes.titlesize": 7.5,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.linewidth": 0.6,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "grid.color": "#e6e8ec",
+    "grid.linewidth": 0.5,
+    "lines.linewidth": 1.2,
+    "lines.markersize": 4,
+    "pdf.fonttype": 42,  # publishers refuse Type 3 fonts
+    "svg.fonttype": "none",  # the browser draws the text, in any script
+    "svg.hashsalt": "edgesim",  # the same ids, so the same bytes, each time
+}
+
+
+@dataclass(frozen=True)
+class Look:
+    """How one allocator is drawn; as keywords for `Axes.plot`, it is `**vars(look)`."""
+
+    color: str
+    marker: str
+    linestyle: str
+
+
+def looks(allocators: Iterable[str]) -> dict[str, Look]:
+    """A look for each allocator. A built-in one has the same on every page."""
+    names = list(allocators)
+    built_in = list(_ALLOCATOR_COLOURS)
+    unused = [colour for name, colour in _ALLOCATOR_COLOURS.items() if name not in names]
+    spare = itertools.cycle(["#000000", "#EE7733", "#888888", *unused])
+    places = itertools.count(len(built_in))
+    chosen = {}
+    for name in names:
+        place = built_in.index(name) if name in built_in else next(places)
+        colour = _ALLOCATOR_COLOURS.get(name) or next(spare)
+        marker = _MARKERS[(place + place // len(_MARKERS)) % len(_MARKERS)]
+        chosen[name] = Look(colour, marker, _DASHES[place % len(_DASHES)])
+    return chosen
+
+
+@contextmanager
+def plot_style() -> Iterator[None]:
+    """Our settings in place of the user's matplotlibrc, which come back afterwards."""
+    settings = {**_SETTINGS, "font.family": fonts.families()}
+    with matplotlib.style.context(["default", settings]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        yield
+
+
+def label(name: object, most: int = 24) -> str:
+    """A user's name, fit to be drawn."""
+    text = shortened(name, most)
+    return f" {text}" if text.startswith("_") else text  # legends skip a leading underscore
+
+
+def new_figure(height: float = HEIGHT) -> Figure:
+    figure = Figure(figsize=(WIDTH, height), layout="constrained")
+    FigureCanvasAgg(figure)
+    return figure
+
+
+def new_plot(xlabel: str, ylabel: str, height: float = HEIGHT) -> tuple[Figure, Axes]:
+    figure = new_figure(height)
+    return figure, figure.add_subplot(xlabel=xlabel, ylabel=ylabel)
+
+
+def add_legend(figure: Figure, entries: Sequence[tuple[Artist, str]] | None = None) -> None:
+    """A legend under the plot, where it hides nothing; by default of the first axes' labels."""
+    if entries is None:
+        entries = list(zip(*figure.axes[0].get_legend_handles_labels(), strict=True))
+    if not entries:
+        return
+    handles, names = zip(*entries, strict=True)
+    columns = max(1, min(len(names), 58 // (max(map(len, names)) + 7)))
+    figure.set_figheight(figure.get_figheight() + 0.15 * math.ceil(len(names) / columns) + 0.1)
+    figure.legend(handles, names, loc="outside lower center", ncols=columns)
+
+
+def fit_scale(axis: Axis, values: ArrayLike, *, from_zero: bool = True) -> bool:
+    """After drawing: a log scale if the values span orders of magnitude, and then True.
+
+    Zeros stay in view: the scale is then linear from zero to the smallest other value.
+    """
+    data = np.asarray(values, dtype=float)
+    data = data[np.isfinite(data)]
+    positive = data[data > 0]
+    axes, name = axis.axes, "x" if isinstance(axis, XAxis) else "y"
+    if not positive.size or data.min() < 0 or positive.max() <= LOG_SPAN * positive.min():
+        if from_zero and data.size and data.min() >= 0:
+            top = max(axis.get_data_interval()[1], 0) or 1
+            axes.set(**{f"{name}lim": (-0.03 * top, 1.05 * top)})
+        axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]))
+        axis.set_major_formatter(FuncFormatter(_tick))
+        return False
+    if positive.size < data.size:
+        lowest = 10 ** math.floor(math.log10(positive.min()))
+        getattr(axes, f"set_{name}scale")("symlog", linthresh=lowest, linscale=0.6)
+        axes.set(**{f"{name}lim": (-0.25 * lowest, 1.5 * axis.get_data_interval()[1])})
+        axis.get_major_locator().set_params(numticks=7)  # type: ignore[call-arg]
+    else:
+        axes.set(**{f"{name}scale": "log"})
+        steps = (1, 3) if positive.max() < 500 * positive.min() else (1,)
+        axis.set_major_locator(LogLocator(subs=steps, numticks=7))
+    axis.set_major_formatter(FuncFormatter(_tick))
+    axis.set_minor_locator(NullLocator())
+    text = axis.get_label_text()
+    axis.set_label_text(f"{text[:-1]}, log scale)" if text.endswith(")") else f"{text} (log scale)")
+    return True
+
+
+def finish(figure: Figure, name: str, title: str, caption: str = "") -> Plot:
+    """The plot in each of its formats, with no date or version stamped in."""
+    if engine := figure.get_layout_engine():
+        engine.execute(figure)
+        figure.set_layout_engine(None)  # once for all three formats
+    svg = _saved(figure, "svg", metadata={"Date": None, "Creator": None})
+    fonts.spell_missing_letters(figure)
+    pdf = _saved(figure, "pdf", metadata={"CreationDate": None, "Creator": None, "Producer": None})
+    png = _saved(figure, "png", dpi=300, metadata={"Software": None})
+    return Plot(name, title, caption, svg, pdf, png)
+
+
+def _saved(figure: Figure, kind: str, **options: Any) -> bytes:
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format=kind, **options)
+    return buffer.getvalue()
+
+
+def _tick(value: float, _position: int | None) -> str:
+    plain = value == 0 or 1e-4 <= abs(value) < 1e6
+    return f"{value + 0.0:,.8g}" if plain else f"{value:.4g}"
