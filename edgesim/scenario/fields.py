@@ -1,0 +1,99 @@
+"""The base of every table in a scenario, and the types of its keys."""
+
+import numbers
+import reprlib
+from collections.abc import Mapping
+from functools import partial
+from typing import Annotated, Any
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+
+from edgesim.errors import suggest
+from edgesim.scenario import units
+
+
+class KeyProblem(ValueError):
+    """What is wrong with one key of a table; raise it in a validator of the whole table."""
+
+    def __init__(self, key: str, message: str) -> None:
+        super().__init__(message)
+        self.key = key
+
+
+class Section(BaseModel):
+    """A table of a scenario: immutable, with unknown keys refused."""
+
+    model_config = ConfigDict(
+        frozen=True,
+        extra="forbid",
+        allow_inf_nan=False,
+        use_attribute_docstrings=True,
+        defer_build=True,
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_unknown_keys(cls, given: Any) -> Any:
+        known = [field.alias or name for name, field in cls.model_fields.items()]
+        for key in given if isinstance(given, Mapping) else ():
+            if key not in known:
+                raise KeyProblem(str(key), f"unknown key; {suggest(str(key), known, most=24)}")
+        return given
+
+    def require_one_of(self, *keys: str) -> None:
+        """Refuse the table unless exactly one of these keys is set."""
+        given = [key for key in keys if getattr(self, key) is not None]
+        if not given:
+            raise KeyProblem(keys[0], f"missing; give {' or '.join(keys)}")
+        if len(given) > 1:
+            raise KeyProblem(given[1], f"{given[0]} is set too; keep one of them")
+
+
+def measures(kind: units.Kind) -> BeforeValidator:
+    """The annotation of a float that may be written with a unit."""
+    return BeforeValidator(partial(units.to_si, kind=kind), json_schema_input_type=float | str)
+
+
+def kind_of(annotation: object) -> units.Kind | None:
+    """The kind that a validator such as `measures` was made for."""
+    reader = getattr(annotation, "func", None)
+    return reader.keywords.get("kind") if isinstance(reader, partial) else None
+
+
+def _name(given: object) -> str:
+    if isinstance(given, bool) or not isinstance(given, str | numbers.Integral):
+        raise ValueError(f"{reprlib.repr(given)} is not a name; write it in quotes")
+    if not (name := str(given).strip()):
+        raise ValueError("empty; give a name")
+    return name
+
+
+def _whole(given: Any) -> int:
+    if isinstance(given, bool) or not isinstance(given, numbers.Real) or not given % 1 == 0:
+        raise ValueError(f"{reprlib.repr(given)} is not a whole number; write one like 10")
+    return int(given)  # type: ignore[call-overload, no-any-return]
+
+
+Name = Annotated[str, BeforeValidator(_name, json_schema_input_type=str | int)]
+Whole = Annotated[int, Field(ge=0, lt=2**63), BeforeValidator(_whole)]
+
+Number = Annotated[float, measures(units.NUMBER)]
+Seconds = Annotated[float, measures(units.TIME)]
+Hertz = Annotated[float, measures(units.FREQUENCY)]
+Rate = Annotated[float, measures(units.RATE)]
+Bits = Annotated[float, measures(units.DATA)]
+BitsPerSecond = Annotated[float, measures(units.BIT_RATE)]
+Watts = Annotated[float, measures(units.POWER)]
+Gain = Annotated[float, measures(units.GAIN)]
+Cycles = Annotated[float, measures(units.CYCLES)]
+CyclesPerBit = Annotated[float, measures(units.CYCLES_PER_BIT)]
+Decibels = Annotated[float, measures(units.DECIBELS)]
+
+PositiveNumber = Annotated[float, measures(units.NUMBER.above_zero())]
+PositiveSeconds = Annotated[float, measures(units.TIME.above_zero())]
+PositiveHertz = Annotated[float, measures(units.FREQUENCY.above_zero())]
+PositiveBits = Annotated[float, measures(units.DATA.above_zero())]
+PositiveBitsPerSecond = Annotated[float, measures(units.BIT_RATE.above_zero())]
+PositiveWatts = Annotated[float, measures(units.POWER.above_zero())]
+PositiveGain = Annotated[float, measures(units.GAIN.above_zero())]
+PositiveMetres = Annotated[float, measures(units.DISTANCE.above_zero())]

@@ -1,0 +1,234 @@
+"""Quantities as people write them ("20 MHz", "-100 dBm", "30 /min"), turned into SI floats."""
+
+import math
+import numbers
+import re
+import reprlib
+import unicodedata
+import warnings
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from functools import cache, lru_cache
+from typing import Any
+
+import numpy as np
+
+from allocators.physics import Floats
+from edgesim.errors import suggest
+
+# Within these, no product or cube in the model overflows or vanishes.
+SMALLEST, LARGEST = 1e-40, 1e30
+
+
+@dataclass(frozen=True)
+class Kind:
+    """What a key measures, and whether it may be zero."""
+
+    noun: str
+    unit: str  # SI; empty for a pure number
+    example: str
+    positive: bool = False
+
+    def above_zero(self) -> "Kind":
+        """The same kind, without zero."""
+        return replace(self, positive=True)
+
+    @property
+    def least(self) -> float:
+        """The smallest value allowed."""
+        return SMALLEST if self.positive else 0.0
+
+
+TIME = Kind("a time", "s", '"250 ms"')
+FREQUENCY = Kind("a frequency", "Hz", '"20 MHz"')
+RATE = Kind("a rate", "/s", '"2 /s"')
+DATA = Kind("a size", "bit", '"2 Mbit" or "250 kB"')
+BIT_RATE = Kind("a bit rate", "bit/s", '"100 Mbit/s"')
+POWER = Kind("a power", "W", '"200 mW" or "23 dBm"')
+GAIN = Kind("a power ratio", "", '1e-10 or "-100 dB"')
+DISTANCE = Kind("a distance", "m", '"150 m"')
+CYCLES = Kind("a number of cycles", "cycle", '5e8 or "500 Mcycles"')
+CYCLES_PER_BIT = Kind("a number of cycles per bit", "cycle/bit", '500 or "4000 cycles/byte"')
+NUMBER = Kind("a plain number", "", "0.5")
+DECIBELS = Kind("a number of decibels", "dB", '"8 dB"')
+
+_KINDS = (TIME, FREQUENCY, DATA, BIT_RATE, POWER, DISTANCE, CYCLES, CYCLES_PER_BIT)
+_LEVELS = {"dB": ("", 0.0), "dBW": ("W", 0.0), "dBm": ("W", -30.0)}  # SI unit, offset in dB
+_NUMBER = r"[-+]?(?:\d+(?:_\d+)*\.?\d*|\.\d+)(?:[eE][-+]?\d{1,3})?"
+_QUANTITY = re.compile(rf"(?P<number>{_NUMBER})?\s*(?P<unit>[^\W\d_]*(?:\s*/\s*[^\W\d_]+)?)")
+
+
+@dataclass(frozen=True)
+class Scale:
+    """How to turn a column's numbers into SI: by a factor, or from decibels."""
+
+    factor: Fraction = Fraction(1)
+    decibel_offset: float | None = None
+
+    def to_si(self, values: Floats) -> Floats:
+        """The values in SI. Dividing last makes 300 ms exactly the float 0.3."""
+        with np.errstate(over="ignore"):
+            if self.decibel_offset is not None:
+                return np.power(10.0, (values + self.decibel_offset) / 10)
+            return values * float(self.factor.numerator) / float(self.factor.denominator)
+
+
+def to_si(given: object, kind: Kind) -> float:
+    """A number (already SI) or a text with a unit, as a float in range; else ValueError."""
+    shown = reprlib.repr(given)
+    if isinstance(given, str):
+        value = _parse(given, kind)
+    elif isinstance(given, numbers.Real) and not isinstance(given, bool):
+        value = math.inf if abs(given) > 10**300 else float(given)  # type: ignore[operator]
+    else:
+        raise ValueError(f"{shown} is not {kind.noun}; write it like {kind.example}")
+    if not abs(value) <= LARGEST:
+        raise ValueError(f"{shown} is out of range; give {kind.noun} of at most {LARGEST:g} in SI")
+    if value < kind.least:
+        bound = "above zero" if kind.positive else "of zero or more"
+        problem = f"below {SMALLEST:g} in SI" if value > 0 else "negative" if value else "zero"
+        raise ValueError(f"{shown} is {problem}; give {kind.noun} {bound}, like {kind.example}")
+    return value + 0.0  # no negative zero
+
+
+def scale_of(unit: str, kind: Kind) -> Scale:
+    """The scale of a column whose unit is like "ms", "500 bit" or "dBm"; else ValueError."""
+    number, name = _split(unit, kind)
+    if name in _LEVELS and number is None:
+        return Scale(decibel_offset=_decibel_offset(name, unit, kind))
+    factor = Fraction(number or 1) * _factor(name, unit, kind)
+    if not SMALLEST <= factor <= LARGEST:
+        raise ValueError(f"{unit!r} is out of range; give a unit above zero, like {kind.example}")
+    return Scale(factor)
+
+
+def _parse(text: str, kind: Kind) -> float:
+    number, name = _split(text, kind)
+    if number is None:
+        raise ValueError(f"{text!r} has no number; write it like {kind.example}")
+    if name == "dB" == kind.unit:
+        return float(number)
+    if name in _LEVELS:
+        level = float(number) + _decibel_offset(name, text, kind)
+        return math.pow(10.0, min(level / 10, 300.0))
+    exact = Fraction(number) * _factor(name, text, kind)
+    return float(exact) if abs(exact) < 10**300 else math.inf
+
+
+def _split(text: str, kind: Kind) -> tuple[str | None, str]:
+    """The number and the unit. Nothing else reaches Pint, which would evaluate arithmetic."""
+    plain = unicodedata.normalize("NFKC", text).replace("\N{MINUS SIGN}", "-")
+    plain = " ".join(plain.split()).replace(" per ", "/")
+    if len(plain) <= 80 and (match := _QUANTITY.fullmatch(plain)):
+        return match["number"], match["unit"].replace(" ", "")
+    separated = re.search(r"\d[,' ]\d", plain)
+    advice = "with a decimal point and no thousands separator, " if separated else ""
+    raise ValueError(
+        f"{reprlib.repr(text)} is not {kind.noun}; write it {advice}like {kind.example}"
+    )
+
+
+def _decibel_offset(name: str, text: str, kind: Kind) -> float:
+    unit, offset = _LEVELS[name]
+    if unit != kind.unit or kind.noun == NUMBER.noun:
+        found = POWER if unit else GAIN
+        raise ValueError(f"{text!r} is {found.noun}, not {kind.noun}; write it like {kind.example}")
+    return offset
+
+
+def _factor(unit: str, text: str, kind: Kind) -> Fraction:
+    if not unit:
+        return Fraction(1)
+    for name in filter(None, unit.split("/")):
+        _check_name(name, text, kind)
+    if kind.unit not in ("", "dB") and (factor := _ratio(unit, kind.unit)):
+        return factor
+    found = next((other for other in _KINDS if _ratio(unit, other.unit)), None)
+    problem = f"{found.noun}, not {kind.noun}" if found else f"not {kind.noun}"
+    if found is BIT_RATE and kind.unit == "Hz":
+        problem += " (a radio's bit rate follows from its bandwidth, power and gain)"
+    raise ValueError(f"{text!r} is {problem}; write it like {kind.example}")
+
+
+def _check_name(name: str, text: str, kind: Kind) -> None:
+    if sized := re.fullmatch(r"([kKmMgGtT])([bB])", name):
+        prefix = sized[1].upper().replace("K", "k")
+        choice = f"write {prefix}bit for bits or {prefix}B for bytes"
+        if name not in _definitions():
+            raise ValueError(f"{text!r} could mean bits or bytes; {choice}")
+        if sized[2] == "b" and "bit" in kind.unit:
+            warnings.warn(f"{text!r} is read as bits, not bytes; {choice}", stacklevel=2)
+    if name in _LEVELS:
+        raise ValueError(f"{text!r} is not {kind.noun}; give the total, like {kind.example}")
+    if name not in _definitions():
+        fitting = [known for known in _definitions() if kind.unit and _ratio(known, kind.unit)]
+        remedy = suggest(name, [*fitting, *_LEVELS])
+        if not remedy.startswith("did you mean"):
+            remedy = f"write it like {kind.example}"
+        raise ValueError(f"{text!r} has the unknown unit {name!r}; {remedy}")
+
+
+@lru_cache(maxsize=1024)
+def _ratio(unit: str, target: str) -> Fraction | None:
+    """How many of `target` make one `unit`; None if they measure different things."""
+    if target == "dB":
+        return None
+    one, other = (_registry().Quantity(re.sub("^/", "1/", name)) for name in (unit, target))
+    if one.dimensionality != other.dimensionality:
+        return None
+    return Fraction(one.to(other.units).magnitude)
+
+
+@cache
+def _registry() -> Any:
+    """Our units alone: quick to build, exact, and "MW" or "mHz" is a slip, not a quantity."""
+    import pint
+
+    lines = [f"{name} = {meaning}" for name, meaning in _definitions().items()]
+    return pint.UnitRegistry(lines, non_int_type=Fraction)  # type: ignore[arg-type]
+
+
+@cache
+def _definitions() -> dict[str, str]:
+    spellings = {
+        "[time]": "s",
+        "[data]": "bit",
+        "[power]": "W",
+        "[length]": "m",
+        "[]": "cycle",
+        "1 * s": "sec secs second seconds",
+        "1e-3 * s": "ms msec millisecond milliseconds",
+        "1e-6 * s": "us μs microsecond microseconds",
+        "1e-9 * s": "ns nanosecond nanoseconds",
+        "60 * s": "min mins minute minutes",
+        "3600 * s": "h hr hrs hour hours",
+        "86400 * s": "d day days",
+        "604800 * s": "week weeks",
+        "1 * W": "watt watts",
+        "1e3 * W": "kW",
+        "1e-3 * W": "mW milliwatt milliwatts",
+        "1e-6 * W": "uW μW",
+        "1e-9 * W": "nW",
+        "1e-12 * W": "pW",
+        "1e-15 * W": "fW",
+        "1 * m": "meter meters metre metres",
+        "1e3 * m": "km",
+    }
+    units = {name: meaning for meaning, names in spellings.items() for name in names.split()}
+    prefixes = {"": 0, "k": 1, "K": 1, "kilo": 1, "M": 2, "mega": 2, "G": 3, "giga": 3, "T": 4}
+    multiples = {
+        "1 * bit": "bit bits b",
+        "8 * bit": "B byte bytes",
+        "1 / s": "Hz hertz",
+        "1 * bit / s": "bps",
+        "8 * bit / s": "Bps",
+        "1 * cycle": "cycle cycles",
+    }
+    for meaning, names in multiples.items():
+        for prefix, power in prefixes.items():
+            for name in names.split():
+                units.setdefault(prefix + name, f"{1000**power} * {meaning}")
+    for power, prefix in enumerate(("Ki", "Mi", "Gi", "Ti"), 1):
+        units[f"{prefix}B"] = f"{8 * 1024**power} * bit"
+        units[f"{prefix}bit"] = f"{1024**power} * bit"
+    return units
