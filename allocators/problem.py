@@ -8,13 +8,20 @@ from typing import Literal, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from allocators.physics import Flags, Floats, compute_energy, full_rate, transmit_energy
+from allocators.compiled import formula
+from allocators.physics import Flags, Floats, Quantity, compute_energy, full_rate, transmit_energy
 
 # Rows of the job table that kernels read. A column is a job; RATE is bit/s on the whole band.
 BITS, CYCLES, DEADLINE, POWER, SNR, RATE, BCFL, OVERDUE, ID = range(9)
 ROWS = 9
 
 Status: TypeAlias = Literal["optimal", "feasible", "infeasible", "unconverged"]
+
+
+@formula
+def is_transmitting(bits: Quantity, cycles: Quantity, bcfl: Quantity) -> Quantity:
+    """Whether a job with this work left is on the air: MEC transmits first, BCFL last."""
+    return (bits > 0) & np.logical_not(bcfl & (cycles > 0))
 
 
 class Problem:
@@ -104,7 +111,7 @@ class Problem:
     @property
     def transmitting(self) -> Flags:
         """True for a job whose present stage uses the band."""
-        return (self.bits > 0) & ~(self.bcfl & (self.cycles > 0))
+        return np.asarray(is_transmitting(self.bits, self.cycles, self.bcfl))
 
     @property
     def computing(self) -> Flags:

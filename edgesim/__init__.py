@@ -1,1 +1,48 @@
 """A discrete-event simulator of edge servers that run MEC tasks beside BCFL rounds."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from edgesim.errors import AllocatorError, EdgesimError, InputError
+
+if TYPE_CHECKING:
+    from edgesim.experiments import compare, sweep
+    from edgesim.problem_file import read_problem
+    from edgesim.report import write_report
+    from edgesim.results import Result
+    from edgesim.runner import run
+    from edgesim.scenario import load
+
+__all__ = [
+    "AllocatorError",
+    "EdgesimError",
+    "InputError",
+    "Result",
+    "compare",
+    "load",
+    "read_problem",
+    "run",
+    "sweep",
+    "write_report",
+]
+
+# Imported on first use, so that the command line starts quickly.
+_HOMES = {
+    "Result": "results",
+    "compare": "experiments",
+    "load": "scenario",
+    "read_problem": "problem_file",
+    "run": "runner",
+    "sweep": "experiments",
+    "write_report": "report",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'edgesim' has no attribute {name!r}")
+    return getattr(importlib.import_module(f"edgesim.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -2,6 +2,11 @@
 
 import difflib
 from collections.abc import Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from allocators.problem import Problem
 
 
 class EdgesimError(Exception):
@@ -14,6 +19,9 @@ class InputError(EdgesimError, ValueError):
 
 class AllocatorError(EdgesimError):
     """An allocator broke its contract; the message names it and the simulated time."""
+
+    problem: "Problem | None" = None  # what it was asked at that epoch
+    problem_file: Path | None = None  # where that is saved, for `edgesim solve`
 
 
 def suggest(given: str, known: Iterable[str], most: int = 12) -> str:

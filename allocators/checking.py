@@ -1,0 +1,91 @@
+"""The checks that every built-in allocator passes, for users' own tests."""
+
+import itertools
+from collections.abc import Iterator
+from typing import Literal
+
+import numpy as np
+
+from allocators.base import Allocator, Setting
+from allocators.contract import allocation_fault, describe_exception
+from allocators.feasibility import load
+from allocators.physics import GRACE
+from allocators.plugins import Choice, Offer, choose
+from allocators.problem import Allocation, Problem
+
+_SIZES = (1, 2, 7, 60)
+_LOADS = (0.01, 0.6, 0.98, 1.5, 30.0)
+_KINDS = ("fresh", "mixed", "uploads", "computing", "overdue")
+
+
+def check_allocator(allocator: Offer) -> None:
+    """Raise AssertionError, naming the case, unless the allocator keeps its contract.
+
+    It takes what `edgesim.run` takes. On light and overloaded problems, in both epoch modes, every
+    allocation must be valid, be the same for the same seed, meet all deadlines if its status says
+    `optimal` or `feasible`, and move some job forward when all are overdue.
+    """
+    choice = choose(allocator)
+    lates: tuple[Literal["drop", "finish"], ...] = ("drop", "finish")
+    for epoch, late in itertools.product((None, 0.05), lates):
+        first, twin = _started(choice, epoch, late), _started(choice, epoch, late)
+        for (case, problem), (_, same) in zip(_cases(late), _cases(late), strict=True):
+            if fault := _fault(first, twin, problem, same):
+                where = f"{case}, epoch {epoch or 'event'}, late {late!r}"
+                raise AssertionError(f"allocator {choice.name!r} {fault} [{where}]")
+
+
+def _started(choice: Choice, epoch: float | None, late: Literal["drop", "finish"]) -> Allocator:
+    allocator = choice.create()
+    allocator.setting = Setting(epoch=epoch, late=late, has_bcfl=True)
+    allocator.start(allocator.setting)
+    return allocator
+
+
+def _fault(first: Allocator, twin: Allocator, problem: Problem, same: Problem) -> str | None:
+    pristine = problem._table.copy()
+    try:
+        answer, again = first.allocate(problem), twin.allocate(same)
+    except Exception as error:
+        return describe_exception(error)
+    problem._table = pristine  # an allocator may scribble on its copy
+    if fault := allocation_fault(problem, answer) or allocation_fault(problem, again):
+        return fault
+    if not (np.array_equal(answer.alpha, again.alpha) and np.array_equal(answer.f, again.f)):
+        return "answered differently for the same seed; draw from self.setting.rng"
+    return _broken_promise(problem, answer)
+
+
+def _broken_promise(problem: Problem, answer: Allocation) -> str | None:
+    late = problem.latency(answer) > problem.deadline * (1 + GRACE)
+    if answer.status in ("optimal", "feasible") and late.any():
+        return f"says {answer.status!r} but job {np.argmax(late)} misses its deadline"
+    moving = np.where(problem.transmitting, answer.alpha, answer.f) > 0
+    if problem.overdue.all() and not moving.any():
+        return "starves its jobs: all are overdue and none can move"
+    return None
+
+
+def _cases(late: str) -> Iterator[tuple[str, Problem]]:
+    rng = np.random.default_rng(0)
+    kinds = _KINDS if late == "finish" else _KINDS[:-1]
+    for step, (size, target, kind) in enumerate(itertools.product(_SIZES, _LOADS, kinds)):
+        jobs = _jobs(rng, size, kind) | {"ids": step * max(_SIZES) + np.arange(size)}
+        draft = Problem(bandwidth=2e7, cpu=2e10, gamma=1e-28, time=0.0, **jobs)
+        for work in ("bits", "cycles"):
+            jobs[work] = jobs[work] * (target / load(draft._table, draft.cpu))
+        problem = Problem(bandwidth=2e7, cpu=2e10, gamma=1e-28, time=float(step), **jobs)
+        yield f"{size} {kind} jobs at load {target:g}", problem
+
+
+def _jobs(rng: np.random.Generator, size: int, kind: str) -> dict[str, np.ndarray]:
+    stage = {"uploads": 1, "computing": 2, "fresh": 0}.get(kind, rng.integers(0, 3, size))
+    return {
+        "bits": rng.lognormal(14, 1, size) * (stage != 2),
+        "cycles": rng.lognormal(20, 1, size) * (stage != 1),
+        "deadline": rng.lognormal(0, 1, size),
+        "power": rng.uniform(0.1, 1, size),
+        "snr": rng.lognormal(4, 1, size),
+        "bcfl": (rng.random(size) < 0.25) & (kind != "fresh"),
+        "overdue": np.full(size, kind == "overdue"),
+    }

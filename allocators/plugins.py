@@ -1,0 +1,154 @@
+"""Whatever a user offers as an allocator, as something that makes instances in any process."""
+
+import copy
+import functools
+import hashlib
+import inspect
+import sys
+import types
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import cloudpickle
+
+from allocators import registry
+from allocators.base import Allocator, OptionError
+from allocators.contract import describe_exception
+
+Options: TypeAlias = Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class Choice:
+    """An allocator with its options."""
+
+    name: str  # its label in results
+    reference: str  # what a scenario file calls it
+    fingerprint: str  # changes with its options and, for a user's own, with its source
+    create: Callable[[], Allocator]
+
+    @property
+    def short_name(self) -> str:
+        """The name without a file, which does not depend on where that file is."""
+        return self.name.rpartition(":")[2]
+
+
+Offer: TypeAlias = str | Allocator | type[Allocator] | Choice
+
+
+def choose(offer: Offer, options_by_name: Mapping[str, Options] | None = None) -> Choice:
+    """Resolve a name, `file.py:Class`, a class or an object. Raises OptionError."""
+    if isinstance(offer, Choice):
+        return offer
+    if isinstance(offer, Allocator):
+        choice = _of_object(offer)
+    elif not isinstance(offer, str):
+        choice = _of_class(offer, options_by_name or {})
+    elif registry.is_file_reference(offer):
+        choice = _of_file(offer, options_by_name or {})
+    else:
+        options = dict((options_by_name or {}).get(offer, {}))
+        source = "" if offer in registry.BUILT_IN else _source(registry.find(offer))
+        create = functools.partial(registry.create, offer, options)
+        choice = Choice(offer, offer, _digest(offer, source, sorted(options.items())), create)
+    _try_out(choice)
+    return choice
+
+
+def _of_object(prototype: Allocator) -> Choice:
+    """Each server gets a copy, so the user's object is never changed and never shared."""
+    name = str(getattr(prototype, "name", type(prototype).__name__))
+    try:
+        state = cloudpickle.dumps(getattr(prototype, "__dict__", None))
+    except Exception as error:
+        raise OptionError(f"{name} cannot be copied for each server: {error}") from error
+    fingerprint = _digest(name, _source(type(prototype)), state)
+    return Choice(name, f"python:{name}", fingerprint, functools.partial(copy.deepcopy, prototype))
+
+
+def _of_class(offer: object, options_by_name: Mapping[str, Options]) -> Choice:
+    name = getattr(offer, "__name__", repr(offer))
+    kind = registry.as_allocator_class(offer, name)
+    options = dict(options_by_name.get(name, {}))
+    create = functools.partial(registry.construct, kind, name, options)
+    fingerprint = _digest(name, _source(kind), sorted(options.items()))
+    return Choice(name, f"python:{name}", fingerprint, create)
+
+
+def _of_file(reference: str, options_by_name: Mapping[str, Options]) -> Choice:
+    file, _, class_name = reference.rpartition(":")
+    if not file.endswith(".py") or not class_name:
+        raise OptionError(f"{reference!r} is no allocator; name one as my_file.py:MyAllocator")
+    path = Path(file).expanduser().absolute()
+    try:
+        source = path.read_bytes()
+    except OSError as error:
+        raise OptionError(f"{file}: {error.strerror}; check the allocator's path") from error
+    options = dict(options_by_name.get(class_name, {}))
+    create = functools.partial(_create_from_source, str(path), source, class_name, options)
+    fingerprint = _digest(class_name, source, sorted(options.items()))
+    return Choice(reference, reference, fingerprint, create)
+
+
+def _create_from_source(path: str, source: bytes, class_name: str, options: Options) -> Allocator:
+    """The source travels with the choice, so a worker needs no access to the file."""
+    found = vars(_run_as_module(path, source))
+    if class_name not in found:
+        offered = [
+            name
+            for name, value in found.items()
+            if isinstance(value, type) and issubclass(value, Allocator) and value is not Allocator
+        ]
+        hint = registry.remedy(class_name, offered)
+        raise OptionError(f"{path} has no class {class_name!r}; {hint}")
+    kind = registry.as_allocator_class(found[class_name], f"{path}:{class_name}")
+    return registry.construct(kind, class_name, options)
+
+
+def _run_as_module(path: str, source: bytes) -> types.ModuleType:
+    name = f"_edgesim_allocator_{_digest(path, source)[:16]}"
+    if name in sys.modules:
+        return sys.modules[name]
+    module = sys.modules[name] = types.ModuleType(name)
+    module.__file__ = path
+    folder = str(Path(path).parent)
+    sys.path.append(folder)  # so that it can import its neighbours
+    try:
+        exec(compile(source, path, "exec", dont_inherit=True), vars(module))
+    except BaseException:
+        del sys.modules[name]
+        raise
+    finally:
+        sys.path.remove(folder)
+    return module
+
+
+def _try_out(choice: Choice) -> None:
+    """Fail now, before any run starts, if no instance can be made."""
+    try:
+        choice.create()
+    except OptionError:
+        raise
+    except (Exception, SystemExit) as error:
+        message = f"allocator {choice.name!r} cannot be loaded: it {describe_exception(error)}"
+        raise OptionError(message) from error
+
+
+def _source(kind: type) -> str:
+    """The text of the class's module; in a notebook, where there is none, its methods' code."""
+    try:
+        return inspect.getsource(sys.modules[kind.__module__])
+    except (KeyError, OSError, TypeError):
+        methods = [member for member in vars(kind).values() if inspect.isfunction(member)]
+        return repr([_code_text(method.__code__) for method in methods])
+
+
+def _code_text(code: types.CodeType) -> str:
+    constants = [_code_text(c) if isinstance(c, types.CodeType) else c for c in code.co_consts]
+    return repr((code.co_code, code.co_names, constants))
+
+
+def _digest(*parts: object) -> str:
+    return hashlib.sha256(repr(parts).encode()).hexdigest()

@@ -1,0 +1,97 @@
+"""Result folders: never overwritten unasked, and never seen half written."""
+
+import contextlib
+import itertools
+import re
+import shutil
+import uuid
+from collections.abc import Iterator
+from pathlib import Path
+
+from edgesim.errors import InputError
+
+OUTPUTS = Path("outputs")
+_MARKS = ("summary.json", "experiment.json", "meta.json")  # one of these marks our own folders
+# All that earlier results may hold. Overwriting removes these and leaves a user's own files.
+_RESULTS = [
+    "tasks.csv",
+    "rounds.csv",
+    "allocations.csv",
+    "usage.csv",
+    "chain.csv",
+    "learning.csv",
+    "topology.json",
+    "scenario.toml",
+    "report.html",
+    "figures",
+    "runs",
+    "runs.csv",
+    "intervals.csv",
+    "differences.csv",
+]
+
+
+def fresh_name(stem: str) -> Path:
+    """A path under outputs/ that nothing has yet."""
+    safe = re.sub(r"[^\w.-]+", "-", stem).strip("-.")[:100] or "run"
+    names = itertools.chain([safe], (f"{safe}-{number}" for number in itertools.count(2)))
+    return next(OUTPUTS / name for name in names if not (OUTPUTS / name).exists())
+
+
+def check_free(out: Path, overwrite: bool) -> None:
+    """Refuse a destination where writing would lose something."""
+    if not out.exists():
+        return
+    if not out.is_dir():
+        raise InputError(f"{out} is a file; give a folder for the results")
+    if not any(out.iterdir()):
+        return
+    if not any((out / mark).is_file() for mark in _MARKS):
+        raise InputError(f"{out} holds files that are not results; choose a new or empty folder")
+    if not overwrite:
+        raise InputError(f"{out} holds earlier results; choose another folder, or pass --overwrite")
+
+
+@contextlib.contextmanager
+def staged(out: Path, overwrite: bool) -> Iterator[Path]:
+    """A scratch folder that takes the place of `out` if the block ends well."""
+    check_free(out, overwrite)
+    target = out.resolve()
+    scratch = _scratch_beside(target)
+    try:
+        yield scratch
+    except BaseException:
+        shutil.rmtree(scratch, ignore_errors=True)
+        raise
+    try:
+        check_free(out, overwrite)
+    except InputError as error:
+        raise InputError(f"{error}. This run's results are kept in {scratch}") from None
+    _publish(scratch, target)
+
+
+def _scratch_beside(target: Path) -> Path:
+    scratch = target.with_name(f".{target.name[:100]}.incomplete-{uuid.uuid4().hex[:8]}")
+    try:
+        scratch.mkdir(parents=True)
+    except OSError as error:
+        message = f"cannot write in {target.parent} ({error.strerror}); choose another folder"
+        raise InputError(message) from error
+    return scratch
+
+
+def _publish(scratch: Path, target: Path) -> None:
+    if not target.exists():
+        scratch.rename(target)
+        return
+    # The folder itself stays, since it may be someone's working directory or a mount point. Its
+    # marks go first and come back last, so that it never looks complete in between.
+    for mark in _MARKS:
+        (target / mark).unlink(missing_ok=True)
+    for name in {*_RESULTS, *(path.name for path in scratch.iterdir())}:
+        if (target / name).is_dir():
+            shutil.rmtree(target / name)
+        (target / name).unlink(missing_ok=True)
+    for path in sorted(scratch.iterdir(), key=lambda path: (path.name in _MARKS, path.name)):
+        shutil.move(path, target / path.name)
+    scratch.rmdir()

@@ -1,0 +1,86 @@
+"""A finished run, in memory or in a folder."""
+
+import json
+from collections.abc import Mapping
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Self
+
+import pandas as pd
+
+from edgesim.errors import InputError
+from edgesim.results.tables import read_csv
+
+FORMAT = 1
+
+
+class Result:
+    """The summary and the tables of one run. `Result(folder)` opens saved results."""
+
+    directory: Path | None
+    summary: dict[str, Any]
+
+    def __init__(self, directory: str | Path) -> None:
+        self.directory = Path(directory).absolute()
+        self.summary = _read_summary(Path(directory) / "summary.json")
+        self._tables: Mapping[str, pd.DataFrame] = {}
+
+    @classmethod
+    def _in_memory(cls, summary: dict[str, Any], tables: Mapping[str, pd.DataFrame]) -> Self:
+        result = cls.__new__(cls)
+        result.directory, result.summary, result._tables = None, summary, tables
+        return result
+
+    def __repr__(self) -> str:
+        shown = ("allocator", "seed", "tasks", "violation_rate", "energy_over_bound")
+        return f"Result({', '.join(f'{key}={self.summary.get(key)!r}' for key in shown)})"
+
+    @cached_property
+    def tasks(self) -> pd.DataFrame:
+        """A row per task in order of arrival, those of the warm-up included."""
+        return self._table("tasks")
+
+    @cached_property
+    def rounds(self) -> pd.DataFrame:
+        """A row per BCFL round."""
+        return self._table("rounds")
+
+    @cached_property
+    def usage(self) -> pd.DataFrame:
+        """The fractions of band and CPU in use over time, per server."""
+        return self._table("usage")
+
+    @cached_property
+    def allocations(self) -> pd.DataFrame | None:
+        """A row per active job and epoch, if the run logged allocations."""
+        return self._optional_table("allocations")
+
+    @cached_property
+    def chain(self) -> pd.DataFrame | None:
+        """Each server's blocks, if the run had a consensus protocol."""
+        return self._optional_table("chain")
+
+    @cached_property
+    def learning(self) -> pd.DataFrame | None:
+        """Accuracy by round, if the run had real learning."""
+        return self._optional_table("learning")
+
+    def _table(self, stem: str) -> pd.DataFrame:
+        return read_csv(self.directory / f"{stem}.csv") if self.directory else self._tables[stem]
+
+    def _optional_table(self, stem: str) -> pd.DataFrame | None:
+        saved = self.directory is not None and (self.directory / f"{stem}.csv").exists()
+        return self._table(stem) if saved or stem in self._tables else None
+
+
+def _read_summary(path: Path) -> dict[str, Any]:
+    try:
+        summary = json.loads(path.read_bytes())
+    except (OSError, ValueError) as error:
+        reason = error.strerror if isinstance(error, OSError) else error
+        message = f"{path}: cannot be read ({reason}); give the folder of a finished run"
+        raise InputError(message) from error
+    found = summary.get("format") if isinstance(summary, dict) else None
+    if found != FORMAT:
+        raise InputError(f"{path} has format {found!r}; this edgesim reads format {FORMAT}")
+    return dict(summary)

@@ -1,0 +1,134 @@
+"""The figures of summary.json, added up block by block as task records leave the simulator."""
+
+from collections import Counter
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from allocators.physics import Floats, energy_bound, full_rate
+from edgesim.results.result import FORMAT
+from edgesim.scenario import Scenario
+from edgesim.simulation.engine import Simulation
+from edgesim.simulation.state import CAUSES, LATE, ON_TIME, OUTCOMES, REJECTED, Records
+
+_TASK_OUTCOMES = OUTCOMES[: REJECTED + 1]
+_NOT_FIGURES = ("format", "scenario", "allocator", "seed", "warmup", "horizon", "end", "servers")
+
+
+class Tally:
+    """Totals over the tasks that arrive after the warm-up, per server."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        specs = scenario.servers.values()
+        self._warmup = scenario.warmup
+        self._bandwidth = np.array([spec.bandwidth for spec in specs])
+        self._gamma = np.array([spec.gamma for spec in specs])
+        self.outcomes = np.zeros((len(specs), len(_TASK_OUTCOMES)), np.int64)
+        self.causes = np.zeros(len(CAUSES), np.int64)
+        self.comm_energy, self.comp_energy = np.zeros(len(specs)), np.zeros(len(specs))
+        self.energy_bound = 0.0
+        self._latencies: list[Floats] = []  # 8 bytes a task buy exact percentiles
+
+    def add(self, records: Records) -> None:
+        """Count a block of ended tasks."""
+        tasks = records[records["arrival"] >= self._warmup]
+        server, outcome = tasks["server"], tasks["outcome"]
+        np.add.at(self.outcomes, (server, outcome), 1)
+        self.causes += np.bincount(tasks["cause"], minlength=len(CAUSES))
+        self.comm_energy += np.bincount(server, tasks["comm_energy"], len(self.outcomes))
+        self.comp_energy += np.bincount(server, tasks["comp_energy"], len(self.outcomes))
+        self.energy_bound += self._bound(tasks[outcome == ON_TIME])
+        finished = (outcome == ON_TIME) | (outcome == LATE)
+        self._latencies.append((tasks["finish"] - tasks["arrival"])[finished])
+
+    def latency(self) -> dict[str, float | None]:
+        """The mean and percentiles over finished tasks."""
+        keys = ("mean", "p50", "p95", "p99")
+        seconds = np.concatenate([np.empty(0), *self._latencies])
+        if not len(seconds):
+            return dict.fromkeys(keys)
+        mean = float(seconds.mean())
+        percentiles = np.percentile(seconds, [50, 95, 99], overwrite_input=True).tolist()
+        return dict(zip(keys, [mean, *percentiles], strict=True))
+
+    def _bound(self, tasks: Records) -> float:
+        server = tasks["server"]
+        airtime = tasks["bits"] / full_rate(self._bandwidth[server], tasks["snr"])
+        each = energy_bound(
+            self._gamma[server], tasks["power"], airtime, tasks["cycles"], tasks["deadline"]
+        )
+        return float(each.sum())
+
+
+def summarise(simulation: Simulation, tally: Tally, allocator: str) -> dict[str, Any]:
+    """The contents of summary.json. A figure that is undefined is None."""
+    scenario = simulation.scenario
+    servers = {name: _server(simulation, tally, i, name) for i, name in enumerate(scenario.servers)}
+    parts = next(iter(servers.values()))["energy"]
+    energy = {part: sum(server["energy"][part] for server in servers.values()) for part in parts}
+    solver: Counter[str] = Counter()
+    for server in simulation.servers.values():
+        solver.update(server.dispatcher.counts())
+    return {
+        "format": FORMAT,
+        "scenario": scenario.name,
+        "allocator": allocator,
+        "seed": scenario.seed,
+        "warmup": scenario.warmup,
+        "horizon": scenario.horizon,
+        "end": simulation.end,
+        **_outcomes(tally.outcomes.sum(axis=0).tolist()),
+        "causes": dict(zip(CAUSES[1:], tally.causes[1:].tolist(), strict=True)),
+        "latency": tally.latency(),
+        "energy": energy,
+        "energy_over_bound": _over_bound(energy["mec_comm"] + energy["mec_comp"], tally),
+        "bcfl": simulation.consortium.summary(),
+        "solver": dict(solver),
+        "servers": servers,
+    }
+
+
+def flatten(summary: Mapping[str, Any]) -> dict[str, Any]:
+    """The run's figures under flat names, such as `latency_p95` and `energy_total`."""
+    return _flatten({key: value for key, value in summary.items() if key not in _NOT_FIGURES})
+
+
+def _flatten(figures: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    flat: dict[str, Any] = {}
+    for key, value in figures.items():
+        nested = isinstance(value, Mapping)
+        flat |= _flatten(value, f"{prefix}{key}_") if nested else {f"{prefix}{key}": value}
+    return flat
+
+
+def _server(simulation: Simulation, tally: Tally, index: int, name: str) -> dict[str, Any]:
+    server = simulation.servers[name]
+    energy = {
+        "mec_comm": float(tally.comm_energy[index]),
+        "mec_comp": float(tally.comp_energy[index]),
+        "bcfl_comm": server.bcfl_comm_energy,
+        "bcfl_comp": server.bcfl_comp_energy,
+        "idle": server.spec.idle_power * max(simulation.end - simulation.scenario.warmup, 0.0),
+    }
+    return {
+        **_outcomes(tally.outcomes[index].tolist()),
+        "energy": energy | {"total": sum(energy.values())},
+        "bcfl": simulation.consortium.server_summary(name),
+    }
+
+
+def _outcomes(counts: list[int]) -> dict[str, float | None]:
+    tasks = sum(counts)
+    return {
+        "tasks": tasks,
+        **dict(zip(_TASK_OUTCOMES, counts, strict=True)),
+        "violation_rate": (tasks - counts[ON_TIME]) / tasks if tasks else None,
+    }
+
+
+def _over_bound(spent: float, tally: Tally) -> float | None:
+    if tally.energy_bound <= 0:
+        return None
+    ratio = spent / tally.energy_bound
+    return 1.0 if 1 - 1e-8 < ratio < 1 else ratio  # the deadline's grace can undercut the bound
