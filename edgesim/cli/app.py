@@ -4,7 +4,10 @@ from typing import Annotated
 
 import typer
 
+from edgesim.cli.experiments import compare, sweep
 from edgesim.cli.guard import guarded
+from edgesim.cli.report import report
+from edgesim.cli.run import run
 from edgesim.cli.terminal import say
 
 app = typer.Typer(
@@ -38,4 +41,7 @@ def edgesim(
     """
 
 
-# commands
+app.command("run")(guarded(run, compiles=True))
+app.command("compare")(guarded(compare, compiles=True))
+app.command("sweep")(guarded(sweep, compiles=True))
+app.command("report")(guarded(report))

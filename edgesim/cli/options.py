@@ -1,5 +1,6 @@
 """Arguments and options that several commands share."""
 
+import re
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated
@@ -35,6 +36,14 @@ LogAllocations = Annotated[
     typer.Option("--log-allocations", help="Write every epoch's shares to allocations.csv."),
 ]
 NoReport = Annotated[bool, typer.Option("--no-report", help="Leave out report.html and the plots.")]
+MaxViolationRate = Annotated[
+    str | None,
+    typer.Option(
+        "--max-violation-rate",
+        metavar="X",
+        help="Exit with status 1 if a violation rate is above X, as in 0.01 or 1%.",
+    ),
+]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON alone on standard output.")]
 
 
@@ -52,3 +61,44 @@ def assignments(texts: Iterable[str] | None, flag: str, example: str) -> list[tu
 def overrides(settings: Iterable[str] | None) -> dict[str, str]:
     """The keys given with `--set`; the last value of a repeated key holds."""
     return dict(assignments(settings, "--set", "server.cpu=10GHz"))
+
+
+def rate_limit(text: str | None) -> float | None:
+    """The rate given with `--max-violation-rate`, as a fraction."""
+    if text is None:
+        return None
+    digits = text.strip()
+    try:
+        rate = float(f"{digits[:-1].strip()}e-2" if digits.endswith("%") else digits)
+    except ValueError:
+        rate = -1.0
+    if not 0 <= rate <= 1:
+        raise InputError(
+            f"--max-violation-rate is {text!r}; give a fraction from 0 to 1, or a percentage, "
+            "as in 0.01 or 1%"
+        )
+    return rate
+
+
+def varied(texts: Iterable[str] | None) -> dict[str, list[str]]:
+    """The values of each key given with `--vary`."""
+    grid = {}
+    for key, values in assignments(texts, "--vary", "server.cpu=10GHz,20GHz"):
+        if key in grid:
+            raise InputError(f"--vary names {key} twice; give all its values in one list")
+        grid[key] = _split_values(values)
+        if not all(grid[key]):
+            raise InputError(f"--vary {key} has an empty value; write it as {key}=V1,V2,...")
+    return grid
+
+
+def _split_values(text: str) -> list[str]:
+    """Split at the commas that stand outside quotes, lists and tables."""
+    values, depth = [""], 0
+    for token in re.findall(r""" "(?:\\.|[^"\\])*" | '[^']*' | . """, text, re.VERBOSE | re.DOTALL):
+        depth += (token in ("[", "{")) - (token in ("]", "}"))
+        if token == "," and depth <= 0:
+            values.append("")
+        else:
+            values[-1] += token
+    return [value.strip() for value in values]

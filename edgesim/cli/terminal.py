@@ -6,9 +6,11 @@ Text is never read as markup, and its control characters are shown, not obeyed.
 import json
 import math
 import sys
+import time
 import unicodedata
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 from rich import box
@@ -18,6 +20,7 @@ from rich.table import Table
 from rich.text import Text
 
 MISSING = "-"
+_REDRAW_PERIOD = 0.1  # seconds
 _GAP = 2  # spaces between columns
 _NARROWEST_LABEL = 16  # labels fold at this width before a table is split
 _UNPRINTABLE = {"Cc", "Cs", "Zl", "Zp"}
@@ -64,7 +67,7 @@ def number(value: float | None, digits: int = 4) -> str:
     """A figure to `digits` significant digits; whole digits are never dropped below 1e9."""
     if value is None or math.isnan(value):
         return MISSING
-    if isinstance(value, int) or 10 ** (digits - 1) <= abs(value) < 1e9:
+    if isinstance(value, int) or 10 ** (digits - 1) <= abs(float(f"{value:.{digits}g}")) < 1e9:
         return f"{value:,.0f}"
     return "0" if value == 0 else f"{value:#.{digits}g}".replace(".e", "e").rstrip(".")
 
@@ -90,6 +93,8 @@ def print_table(
     screen = console()
     head = [safe(header, keep="\n") for header in headers]
     body = [[safe(c, keep="\n" * (i >= labels)) for i, c in enumerate(row)] for row in rows]
+    if screen.options.ascii_only:
+        body = [[cell.replace("±", "+/-") for cell in row] for row in body]
     widths = [_width(column) for column in zip(head, *body, strict=True)]
     for_labels = sum(min(width, _NARROWEST_LABEL) + _GAP for width in widths[:labels])
     if title:
@@ -152,9 +157,27 @@ def progress_bar(description: str) -> Iterator[Callable[[float], None]]:
         console=screen,
         transient=True,
         redirect_stdout=False,
-        refresh_per_second=4,
+        auto_refresh=False,  # a thread would rule out forking workers
         disable=not screen.is_terminal,
     )
     task = bar.add_task(safe(description), total=1.0)
+    drawn = 0.0
+
+    def advance(fraction: float) -> None:
+        nonlocal drawn
+        if time.monotonic() > drawn + _REDRAW_PERIOD:
+            drawn = time.monotonic()
+            bar.update(task, completed=fraction, refresh=True)
+
     with bar:
-        yield lambda fraction: bar.update(task, completed=fraction)
+        yield advance
+
+
+def print_locations(folder: Path, stderr: bool = False) -> None:
+    """Say where the results are; beside JSON, on standard error."""
+    tell = note if stderr else say
+    if not stderr:
+        say()
+    tell(f"Results: {safe(folder)}")
+    if (folder / "report.html").exists():
+        tell(f"Report:  {safe(folder / 'report.html')}")

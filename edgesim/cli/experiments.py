@@ -1,0 +1,135 @@
+"""`edgesim compare` and `edgesim sweep`."""
+
+import sys
+from contextlib import redirect_stdout
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from edgesim.cli import limit, options
+from edgesim.cli.terminal import note, print_json, print_locations, progress_bar
+from edgesim.errors import EdgesimError
+
+if TYPE_CHECKING:
+    from pathlib import Path
+
+    from edgesim.experiments import Experiment
+    from edgesim.experiments.plan import Plan
+
+Allocators = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--allocators",
+        "--allocator",
+        metavar="A,B,...",
+        help="Names from `edgesim list`, or FILE.py:CLASS. The first is the baseline.",
+    ),
+]
+Replications = Annotated[
+    int, typer.Option(metavar="N", help="Runs of each allocator, each with a seed of its own.")
+]
+Jobs = Annotated[
+    int | None, typer.Option(metavar="N", help="Local processes. Default: one for each core.")
+]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Run on the Dask cluster of this scheduler.")
+]
+Vary = Annotated[
+    list[str],
+    typer.Option(
+        metavar="KEY=V1,V2,...",
+        help="The values of a key, as in server.cpu=10GHz,20GHz. Repeat it for a grid.",
+    ),
+]
+
+
+def compare(
+    scenario: options.ScenarioArgument,
+    allocators: Allocators = None,
+    replications: Replications = 5,
+    seed: options.Seed = None,
+    settings: options.Settings = None,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
+    out: options.Out = None,
+    overwrite: options.Overwrite = False,
+    log_allocations: options.LogAllocations = False,
+    no_report: options.NoReport = False,
+    max_violation_rate: options.MaxViolationRate = None,
+    json: options.Json = False,
+) -> None:
+    """Compare allocators on the same tasks, with 95% intervals.
+
+    By default the scenario's allocator meets mc-admm, mg-admm, lookahead, random and fixed.
+    After an interruption, the same command resumes.
+    """
+    highest_rate, overrides = options.rate_limit(max_violation_rate), options.overrides(settings)
+    from edgesim.experiments.plan import make_plan
+
+    names = None if allocators is None else ",".join(allocators)
+    with redirect_stdout(sys.stderr):
+        plan = make_plan(scenario, None, names, replications, seed, overrides, log_allocations)
+    _present(plan, _conduct(plan, out, overwrite, jobs, scheduler, no_report), highest_rate, json)
+
+
+def sweep(
+    scenario: options.ScenarioArgument,
+    vary: Vary,
+    allocators: Allocators = None,
+    replications: Replications = 5,
+    seed: options.Seed = None,
+    settings: options.Settings = None,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
+    out: options.Out = None,
+    overwrite: options.Overwrite = False,
+    log_allocations: options.LogAllocations = False,
+    no_report: options.NoReport = False,
+    max_violation_rate: options.MaxViolationRate = None,
+    json: options.Json = False,
+) -> None:
+    """Compare allocators at each value of one or more keys.
+
+    By default only the scenario's allocator runs. After an interruption, the same command resumes.
+    """
+    highest_rate, overrides = options.rate_limit(max_violation_rate), options.overrides(settings)
+    grid = options.varied(vary)
+    from edgesim.experiments.plan import make_plan
+
+    names = None if allocators is None else ",".join(allocators)
+    with redirect_stdout(sys.stderr):
+        plan = make_plan(scenario, grid, names, replications, seed, overrides, log_allocations)
+    _present(plan, _conduct(plan, out, overwrite, jobs, scheduler, no_report), highest_rate, json)
+
+
+def _conduct(
+    plan: "Plan",
+    out: "Path | None",
+    overwrite: bool,
+    jobs: int | None,
+    scheduler: str | None,
+    no_report: bool,
+) -> "Experiment":
+    from edgesim.experiments.conducting import conduct
+    from edgesim.experiments.folder import default_folder
+
+    out = out or default_folder(plan)
+    # What a user's allocator prints is not a result.
+    with progress_bar(f"{len(plan.runs()):,} runs") as progress, redirect_stdout(sys.stderr):
+        return conduct(plan, out, overwrite, jobs, scheduler, not no_report, progress, note)
+
+
+def _present(
+    plan: "Plan", experiment: "Experiment", highest_rate: float | None, json: bool
+) -> None:
+    from edgesim.cli import experiment_view as view
+
+    if json:
+        print_json(view.document(plan, experiment))
+    else:
+        view.print_experiment(plan, experiment)
+    if experiment.directory:
+        print_locations(experiment.directory, stderr=json)
+    if experiment.failed:
+        raise EdgesimError(view.failures(plan, experiment))
+    limit.enforce(highest_rate, view.violation_rates(plan, experiment))

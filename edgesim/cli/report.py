@@ -1,0 +1,19 @@
+"""`edgesim report`: the report again, from saved results."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from edgesim.cli.terminal import safe, say
+
+
+def report(
+    folder: Annotated[
+        Path, typer.Argument(metavar="DIR", help="The results of a run, comparison or sweep.")
+    ],
+) -> None:
+    """Write report.html and the plots again from saved results."""
+    from edgesim.report import write_report
+
+    say(f"Report: {safe(write_report(folder))}")

@@ -1,0 +1,58 @@
+"""`edgesim run`: one simulation."""
+
+import sys
+from contextlib import redirect_stdout
+from typing import Annotated
+
+import typer
+
+from edgesim.cli import limit, options
+from edgesim.cli.run_view import print_run
+from edgesim.cli.terminal import print_json, print_locations, progress_bar
+
+
+def run(
+    scenario: options.ScenarioArgument,
+    allocator: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME",
+            help="A name from `edgesim list`, or FILE.py:CLASS. Default: the scenario's.",
+        ),
+    ] = None,
+    seed: options.Seed = None,
+    settings: options.Settings = None,
+    out: options.Out = None,
+    overwrite: options.Overwrite = False,
+    log_allocations: options.LogAllocations = False,
+    no_report: options.NoReport = False,
+    max_violation_rate: options.MaxViolationRate = None,
+    json: options.Json = False,
+) -> None:
+    """Simulate a scenario once, with one allocator."""
+    highest_rate = options.rate_limit(max_violation_rate)
+    overrides = options.overrides(settings) | ({} if seed is None else {"seed": seed})
+
+    from edgesim import runner
+    from edgesim.results.folder import fresh_name
+    from edgesim.scenario import load
+
+    loaded = load(scenario, overrides)
+    out = out or fresh_name(loaded.name)
+    # What a user's allocator prints is not a result.
+    with progress_bar(loaded.name) as progress, redirect_stdout(sys.stderr):
+        summary = runner.run(
+            loaded,
+            allocator=allocator,
+            out=out,
+            overwrite=overwrite,
+            log_allocations=log_allocations,
+            report=not no_report,
+            progress=progress,
+        ).summary
+    if json:
+        print_json(summary)
+    else:
+        print_run(summary)
+    print_locations(out, stderr=json)
+    limit.enforce(highest_rate, {summary["allocator"]: summary["violation_rate"]})

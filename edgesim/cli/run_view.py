@@ -1,0 +1,79 @@
+"""A run's summary as the terminal shows it."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from edgesim.cli.terminal import console, number, percent, safe, say
+
+_ENERGY_PARTS = {
+    "mec_comm": "MEC uploading",
+    "mec_comp": "MEC computing",
+    "bcfl_comm": "BCFL sending",
+    "bcfl_comp": "BCFL computing",
+    "idle": "idle",
+}
+_LABEL_WIDTH = 12
+
+
+def print_run(summary: Mapping[str, Any]) -> None:
+    """A heading, then a line for each topic."""
+    say(safe(f"{summary['scenario']} under {summary['allocator']}, seed {summary['seed']}"), "bold")
+    say()
+    room = console().width - _LABEL_WIDTH
+    for label, phrases in _topics(summary):
+        for i, line in enumerate(_lines(phrases, room)):
+            say(f"{'' if i else label:{_LABEL_WIDTH}}{safe(line)}")
+
+
+def _topics(summary: Mapping[str, Any]) -> Iterator[tuple[str, list[str]]]:
+    outcomes = _counts({name: summary[name] for name in ("on_time", "late", "dropped", "rejected")})
+    yield "tasks", [f"{summary['tasks']:,} in all", *outcomes]
+    yield "violations", [_violations(summary)]
+    yield "causes", _counts(summary["causes"])
+    latency = summary["latency"].items()
+    yield "latency", [f"{name} {number(value)} s" for name, value in latency if value is not None]
+    energy = summary["energy"]
+    parts = [
+        f"{name} {number(energy[key])} J" for key, name in _ENERGY_PARTS.items() if energy[key]
+    ]
+    yield "energy", [f"{number(energy['total'])} J in all", *parts]
+    if (ratio := summary["energy_over_bound"]) is not None:
+        yield "", [f"MEC energy is {number(ratio)} times the bound for the tasks on time"]
+    if (bcfl := summary["bcfl"]) and bcfl.get("rounds"):
+        ended = [f"{bcfl['committed']:,} committed", f"{bcfl['on_time']:,} on time"]
+        yield "BCFL rounds", [f"{bcfl['rounds']:,} in all", *ended]
+        yield "learning", _learning(bcfl.get("learning") or {})
+    solver = summary["solver"]
+    trouble = _counts({name: solver[name] for name in ("infeasible", "unconverged")})
+    yield "epochs", [f"{solver['epochs']:,} in all", *trouble]
+
+
+def _violations(summary: Mapping[str, Any]) -> str:
+    from edgesim.experiments.statistics import upper_limit
+
+    if summary["violation_rate"] is None:
+        return "no rate, for there were no tasks"
+    if summary["violation_rate"] == 0:
+        return f"none observed (95% upper limit {percent(upper_limit(summary['tasks']))})"
+    return percent(summary["violation_rate"])
+
+
+def _learning(learning: Mapping[str, Any]) -> list[str]:
+    accuracy, time = learning.get("accuracy"), learning.get("time_to_target")
+    phrases = [] if accuracy is None else [f"accuracy {percent(accuracy)}"]
+    return phrases if time is None else [*phrases, f"target reached at {number(time)} s"]
+
+
+def _counts(counts: Mapping[str, int]) -> list[str]:
+    return [f"{count:,} {name.replace('_', ' ')}" for name, count in counts.items() if count]
+
+
+def _lines(phrases: list[str], room: int) -> list[str]:
+    """The phrases joined by commas, broken only between phrases."""
+    lines: list[str] = []
+    for phrase in phrases:
+        if lines and len(f"{lines[-1]}, {phrase},") <= room:
+            lines[-1] += f", {phrase}"
+        else:
+            lines.append(phrase)
+    return [f"{line}," for line in lines[:-1]] + lines[-1:]

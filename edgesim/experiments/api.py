@@ -1,0 +1,85 @@
+"""`compare` and `sweep` as Python calls."""
+
+import warnings
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from edgesim.experiments.conducting import conduct
+from edgesim.experiments.experiment import Experiment
+from edgesim.experiments.lineup import Allocators
+from edgesim.experiments.outcome import Progress
+from edgesim.experiments.plan import Source, make_plan
+
+
+def compare(
+    scenario: Source,
+    allocators: Allocators | None = None,
+    *,
+    replications: int = 5,
+    seed: int | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    out: str | Path | None = None,
+    overwrite: bool = False,
+    log_allocations: bool = False,
+    report: bool = True,
+    progress: Progress | None = None,
+) -> Experiment:
+    """Run each allocator on the same tasks, several times, and give 95% intervals.
+
+    Args:
+        scenario: A path, a bundled name, a dict as parsed from TOML, or a loaded scenario.
+        allocators: Names, "file.py:Class" references or `Allocator` objects; or a dict of them by
+            label. By default the scenario's own, both ADMMs, lookahead, random and fixed.
+        replications: Runs of each allocator. The first has the scenario's seed.
+        seed: Replaces the scenario's seed.
+        overrides: Values by dotted key, such as {"server.cpu": "10 GHz"}.
+        jobs: Local processes; by default one for each core. With 1, runs stay in this process.
+        scheduler: The address of a Dask scheduler to run on instead.
+        out: A folder to save to and to resume from. With None, nothing is written.
+        overwrite: Replace the earlier results in `out` rather than resume them.
+        log_allocations: Save every run's allocations.csv.
+        report: Write report.html in `out`.
+        progress: Called now and then with the fraction done.
+
+    A run that fails gives a warning and an entry in `Experiment.failed`.
+    """
+    plan = make_plan(scenario, None, allocators, replications, seed, overrides, log_allocations)
+    return _warn_of_failures(conduct(plan, out, overwrite, jobs, scheduler, report, progress))
+
+
+def sweep(
+    scenario: Source,
+    vary: Mapping[str, Iterable[Any]],
+    allocators: Allocators | None = None,
+    *,
+    replications: int = 5,
+    seed: int | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    out: str | Path | None = None,
+    overwrite: bool = False,
+    log_allocations: bool = False,
+    report: bool = True,
+    progress: Progress | None = None,
+) -> Experiment:
+    """`compare` at every combination of the values in `vary`, a list for each dotted key.
+
+    By default only the scenario's own allocator runs. The other arguments are `compare`'s.
+    """
+    grid = {} if vary is None else vary
+    plan = make_plan(scenario, grid, allocators, replications, seed, overrides, log_allocations)
+    return _warn_of_failures(conduct(plan, out, overwrite, jobs, scheduler, report, progress))
+
+
+def _warn_of_failures(experiment: Experiment) -> Experiment:
+    if failed := experiment.failed:
+        warnings.warn(
+            f"{len(failed)} of {len(failed) + len(experiment.runs)} runs failed and are left out; "
+            f"see .failed. The first: {failed[0]['error']}",
+            stacklevel=3,
+        )
+    return experiment

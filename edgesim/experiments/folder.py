@@ -1,0 +1,139 @@
+"""An experiment's folder: begun, resumed and finished so that any interruption is safe."""
+
+import json
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+from filelock import FileLock, Timeout
+
+from edgesim.errors import InputError
+from edgesim.experiments.experiment import Experiment
+from edgesim.experiments.identity import Identity
+from edgesim.experiments.plan import Plan, Run
+from edgesim.results.folder import fresh_name, staged
+from edgesim.results.tables import write_csv
+
+PLAN = "plan.json"
+MANIFEST = "experiment.json"
+UNFINISHED = "UNFINISHED.txt"
+_TABLES = ("runs", "intervals", "differences")
+_CONCLUSIONS = (MANIFEST, *(f"{name}.csv" for name in _TABLES), "report.html", "figures")
+_NOTICE = "This experiment is not finished. Repeat its command, without --overwrite, to resume.\n"
+
+Summaries = dict[Run, dict[str, Any]]
+
+
+def default_folder(plan: Plan) -> Path:
+    """The unfinished folder of this very experiment under outputs/, or else a new one."""
+    fresh, identity = fresh_name(f"{plan.name}-{plan.kind}"), Identity.of(plan)
+    for folder in sorted(marker.parent for marker in fresh.parent.glob(f"*/{UNFINISHED}")):
+        old = Identity.read(folder / PLAN)
+        if old and not identity.change_since(old, _allocators(_finished(folder, plan))):
+            return folder
+    return fresh
+
+
+@contextmanager
+def opened(folder: Path, plan: Plan, overwrite: bool) -> Iterator[Summaries]:
+    """Hold the folder for this process alone, and yield the runs that it already has."""
+    begun = Identity.read(folder / PLAN) is not None
+    if begun and overwrite:
+        with _locked(folder):
+            pass  # an experiment that is under way is not replaced
+    if overwrite or not begun:
+        with staged(folder, overwrite) as beginning:
+            _begin(beginning, plan)
+    with _locked(folder):
+        finished = _finished(folder, plan)
+        _refuse_changes(folder, plan, finished)
+        if len(finished) < len(plan.runs()) or not (folder / MANIFEST).exists():
+            _reopen(folder, plan, finished)
+        yield finished
+
+
+def save(folder: Path, experiment: Experiment, manifest: dict[str, Any]) -> None:
+    """Write the tables and then the manifest, unless the folder is concluded already."""
+    if not (folder / MANIFEST).exists():
+        for name in _TABLES:
+            write_csv(getattr(experiment, name), folder / f"{name}.csv")
+        _write_whole(folder / MANIFEST, json.dumps(manifest, indent=2, allow_nan=False))
+
+
+def mark_finished(folder: Path) -> None:
+    (folder / UNFINISHED).unlink(missing_ok=True)
+
+
+@contextmanager
+def _locked(folder: Path) -> Iterator[None]:
+    """The system releases the lock however the process ends."""
+    lock = FileLock(folder / ".lock")
+    try:
+        lock.acquire(timeout=1)
+    except Timeout:
+        raise InputError(
+            f"another edgesim is working in {folder}; wait for it, or choose another --out"
+        ) from None
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+def _begin(folder: Path, plan: Plan) -> None:
+    (folder / UNFINISHED).write_text(_NOTICE, encoding="utf-8")
+    _write_whole(folder / PLAN, Identity.of(plan).model_dump_json(indent=2))
+    (folder / "runs").mkdir(exist_ok=True)
+
+
+def _reopen(folder: Path, plan: Plan, finished: Summaries) -> None:
+    """Remove the conclusions that more runs would make stale, and what broken-off runs left."""
+    (folder / UNFINISHED).touch()
+    for name in _CONCLUSIONS:
+        _remove(folder / name)
+    _begin(folder, plan)
+    for run in set(plan.runs()) - set(finished):
+        _remove(folder / plan.folder(run))
+    for pattern in (".*", "*.failed-problem.json"):
+        for path in (folder / "runs").glob(pattern):
+            _remove(path)
+
+
+def _finished(folder: Path, plan: Plan) -> Summaries:
+    """A run's folder appears whole, by a rename; only a power cut can damage its summary."""
+    summaries = {}
+    for run in plan.runs():
+        with suppress(FileNotFoundError, NotADirectoryError, ValueError):
+            summary = json.loads((folder / plan.folder(run) / "summary.json").read_bytes())
+            if isinstance(summary, dict) and "tasks" in summary:
+                summaries[run] = summary
+    return summaries
+
+
+def _allocators(finished: Summaries) -> list[str]:
+    return list(dict.fromkeys(run.allocator for run in finished))
+
+
+def _refuse_changes(folder: Path, plan: Plan, finished: Summaries) -> None:
+    old = Identity.read(folder / PLAN)
+    change = Identity.of(plan).change_since(old, _allocators(finished)) if old else "it has changed"
+    if change:
+        raise InputError(
+            f"{folder} holds results that cannot be mixed with these: {change}; "
+            "choose another --out, or replace them with --overwrite"
+        )
+
+
+def _write_whole(path: Path, text: str) -> None:
+    partial = path.with_name(f".{path.name}.partial")
+    partial.write_text(text + "\n", encoding="utf-8", newline="\n")
+    partial.replace(path)
+
+
+def _remove(path: Path) -> None:
+    if path.is_dir() and not path.is_symlink():
+        shutil.rmtree(path)
+    else:
+        path.unlink(missing_ok=True)

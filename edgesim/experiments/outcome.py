@@ -1,0 +1,53 @@
+"""One run of a plan, carried out so that its failure harms no other."""
+
+import traceback
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from allocators.base import OptionError
+from edgesim.errors import EdgesimError, InputError
+from edgesim.experiments.plan import Plan, Run
+from edgesim.runner import run as simulate
+
+Progress = Callable[[float], None]
+
+
+@dataclass
+class Outcome:
+    """What became of a run: its summary, or else an error."""
+
+    run: Run
+    summary: dict[str, Any] | None = None
+    error: str = ""
+    bad_input: bool = False
+    warnings: list[str] = field(default_factory=list)
+
+
+def perform(plan: Plan, run: Run, home: Path | None, progress: Progress | None = None) -> Outcome:
+    """Simulate, and save the run's folder under `home` unless that is None."""
+    point, outcome = plan.points[run.point], Outcome(run)
+    with warnings.catch_warnings(record=True) as caught:
+        try:
+            outcome.summary = simulate(
+                point.scenario,
+                allocator=point.choices[run.allocator],
+                seed=plan.seed(run),
+                out=home and home / plan.folder(run),
+                log_allocations=plan.log_allocations,
+                report=False,
+                progress=progress,
+            ).summary
+        except (Exception, SystemExit) as error:
+            outcome.error = _describe(error)
+            outcome.bad_input = isinstance(error, InputError | OptionError)
+    outcome.warnings = list(dict.fromkeys(str(warning.message) for warning in caught))
+    return outcome
+
+
+def _describe(error: BaseException) -> str:
+    if isinstance(error, EdgesimError | OptionError | OSError):
+        return "\n".join([str(error), *getattr(error, "__notes__", [])])
+    return "".join(traceback.format_exception(error, limit=-3)).rstrip()

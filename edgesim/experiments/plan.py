@@ -1,0 +1,162 @@
+"""Which runs an experiment consists of. Everything is checked before the first one starts."""
+
+import hashlib
+import itertools
+import math
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from numbers import Integral
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from allocators import registry
+from allocators.plugins import Choice
+from edgesim.errors import InputError
+from edgesim.experiments.lineup import Allocators, choose_all, listed
+from edgesim.scenario import Scenario, load, setting
+
+Source = str | Path | Mapping[str, Any] | Scenario
+
+MOST_RUNS = 1_000_000
+_NOT_FOR_VARYING = {
+    "seed": "replications already differ in their seeds; ask for more of them",
+    "policy.allocator": "list the allocators with --allocators",
+}
+
+
+class Run(NamedTuple):
+    """One simulation of an experiment."""
+
+    point: int
+    allocator: str
+    replication: int
+
+
+@dataclass(frozen=True)
+class Point:
+    """One combination of the varied keys' values; a comparison has a single, empty one."""
+
+    values: dict[str, Any]  # in SI units where numeric
+    scenario: Scenario
+    choices: dict[str, Choice]
+
+
+@dataclass(frozen=True)
+class Plan:
+    """All that a worker needs for any run, so that it reads none of the user's files."""
+
+    points: list[Point]
+    replications: int
+    units: dict[str, str]
+    log_allocations: bool
+
+    @property
+    def kind(self) -> str:
+        return "sweep" if self.points[0].values else "compare"
+
+    @property
+    def name(self) -> str:
+        return self.points[0].scenario.name
+
+    @property
+    def allocators(self) -> list[str]:
+        return list(self.points[0].choices)
+
+    @property
+    def vary(self) -> dict[str, list[Any]]:
+        """Each varied key's values, in the order given."""
+        return {
+            key: list(dict.fromkeys(point.values[key] for point in self.points))
+            for key in self.points[0].values
+        }
+
+    def runs(self) -> list[Run]:
+        """Every run, in the order of runs.csv."""
+        grid = range(len(self.points)), self.allocators, range(self.replications)
+        return [Run(*cell) for cell in itertools.product(*grid)]
+
+    def seed(self, run: Run) -> int:
+        """The same for every allocator, which gives them the same tasks."""
+        return replication_seed(self.points[run.point].scenario.seed, run.replication)
+
+    def folder(self, run: Run) -> str:
+        """The run's folder within the experiment's, valid on any file system."""
+        slug = re.sub(r"[^a-z0-9]+", "-", run.allocator.lower()).strip("-")[-40:]
+        if run.allocator not in registry.BUILT_IN:
+            slug = f"{self.allocators.index(run.allocator) + 1}-{slug}"
+        point = f"p{run.point}-" if self.kind == "sweep" else ""
+        return f"runs/{point}{slug}-r{run.replication}"
+
+
+def replication_seed(seed: int, replication: int) -> int:
+    """The scenario's seed, then hashes of it: seeds 1 and 2 share no replication.
+
+    48 bits survive a spreadsheet's 15 digits.
+    """
+    if replication == 0:
+        return seed
+    return int.from_bytes(hashlib.sha256(f"{seed}/{replication}".encode()).digest()[:6])
+
+
+def make_plan(
+    source: Source,
+    vary: Mapping[str, Iterable[Any]] | None,
+    allocators: Allocators | None,
+    replications: int,
+    seed: int | None,
+    overrides: Mapping[str, Any] | None,
+    log_allocations: bool,
+) -> Plan:
+    """The plan of a sweep, or of a comparison if `vary` is None."""
+    replications = require_count("replications", replications)
+    grid = {} if vary is None else _grid(vary, overrides or {})
+    base = load(source, {**(overrides or {}), **({} if seed is None else {"seed": seed})})
+    entries = listed(allocators, base, sweeping=vary is not None)
+    runs = replications * len(entries) * math.prod(map(len, grid.values()))
+    if runs > MOST_RUNS:
+        raise InputError(f"that makes {runs:,} runs; ask for at most {MOST_RUNS:,} at a time")
+    points = []
+    for values in itertools.product(*grid.values()):
+        scenario = load(base, dict(zip(grid, values, strict=True)))
+        cells = {key: _cell(setting(scenario, key)[0]) for key in grid}
+        points.append(Point(cells, scenario, choose_all(entries, scenario)))
+    units = {key: unit for key in grid if (unit := setting(points[0].scenario, key)[1])}
+    plan = Plan(points, replications, units, log_allocations)
+    for key, distinct in plan.vary.items():
+        if len(distinct) < len(grid[key]):
+            raise InputError(f"the values of {key} include the same one twice; give each once")
+    return plan
+
+
+def require_count(name: str, value: object) -> int:
+    """The value, if it is a whole number from 1 up."""
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < 1:
+        raise InputError(f"{name} is {value!r}; give a whole number from 1 up")
+    return int(value)
+
+
+def _grid(vary: Mapping[str, Iterable[Any]], overrides: Mapping[str, Any]) -> dict[str, list[Any]]:
+    if not isinstance(vary, Mapping) or not vary:
+        raise InputError('nothing to vary; give keys and values, as in {"server.cpu": [1e9, 2e9]}')
+    grid = {}
+    for key, values in vary.items():
+        if key in _NOT_FOR_VARYING:
+            raise InputError(f"{key} cannot be varied: {_NOT_FOR_VARYING[key]}")
+        if key in overrides:
+            raise InputError(f"{key} is both set and varied; leave out one of the two")
+        if isinstance(values, str | Mapping) or not isinstance(values, Iterable):
+            raise InputError(f"the values of {key} are {values!r}; give a list of them")
+        grid[key] = [value.item() if hasattr(value, "dtype") else value for value in values]
+        if not grid[key]:
+            raise InputError(f"{key} has no values to vary over; give at least one")
+    return grid
+
+
+def _cell(value: Any) -> Any:
+    """A setting as one cell of a table and of strict JSON: a finite number, or text."""
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, int | float) and math.isfinite(value):
+        return value
+    return str(value)
