@@ -1,0 +1,87 @@
+"""MG-ADMM, the paper's equal-share allocator for P2, and its baseline G-ADMM."""
+
+import numpy as np
+
+from allocators.admm import checked_options, history_of, new_log, with_bcfl_pinned
+from allocators.base import Allocator, Setting, require_between
+from allocators.physics import GRACE
+from allocators.pooled.iteration import MEMORY_SIZE, solve
+from allocators.pooled.limits import FITS
+from allocators.pooled.triage import plan_best_effort
+from allocators.problem import Allocation, Problem, Status
+from allocators.triage import share_leftovers
+
+_WHOLE_SERVER = (1.0, 1.0)
+
+
+class MgAdmm(Allocator):
+    """The paper's MG-ADMM: one least-energy share for all MEC tasks (P2), by four-block ADMM.
+
+    `rho` scales the penalties, `beta` weighs the proximal terms against them, and `tolerance`
+    bounds both relative residuals and the duality gap. `history` records every iteration.
+    """
+
+    def __init__(
+        self,
+        *,
+        rho: float = 2.0,
+        beta: float = 0.5,
+        tolerance: float = 1e-6,
+        max_iterations: int = 10_000,
+        history: bool = False,
+    ) -> None:
+        self._options = checked_options(rho, beta, tolerance, max_iterations)
+        self._log = new_log(history, max_iterations)
+
+    def start(self, setting: Setting) -> None:
+        """Forget earlier epochs."""
+        super().start(setting)
+        self._memory = np.zeros(MEMORY_SIZE)
+
+    def allocate(self, problem: Problem) -> Allocation:
+        """Iterate from the last epoch's split and CPU price, then repair to a feasible point."""
+        table, cpu = problem._table, problem.cpu
+        count = table.shape[1]
+        alpha, f, served = np.zeros(count), np.zeros(count), np.empty(count, np.bool_)
+        served.fill(True)
+        rest = (problem.gamma, self._options, self._memory, self._log, alpha, f)
+        load, iterations, converged, gap = solve(table, cpu, served, _WHOLE_SERVER, *rest)
+        if load > FITS:
+            finish_late = self.setting.late == "finish"
+            room = plan_best_effort(table, cpu, finish_late, served)
+            iterations = solve(table, cpu, served, room, *rest)[1]
+            if finish_late:
+                share_leftovers(table, ~served, cpu, float(self.setting.epoch or 0.0), alpha, f)
+        history = history_of(self._log, iterations)
+        if load > 1.0 + GRACE:
+            return Allocation(alpha, f, "infeasible", iterations, None, history)
+        status: Status = "optimal" if converged else "unconverged"
+        return Allocation(alpha, f, status, iterations, gap, history)
+
+
+class GAdmm(MgAdmm):
+    """The paper's baseline G-ADMM: MG-ADMM with BCFL's shares pinned at `bcfl_share`.
+
+    The BCFL jobs that still need a resource split that share of it equally. While none does, the
+    MEC tasks have all of it.
+    """
+
+    def __init__(
+        self,
+        *,
+        bcfl_share: float = 0.1,
+        rho: float = 2.0,
+        beta: float = 0.5,
+        tolerance: float = 1e-6,
+        max_iterations: int = 10_000,
+        history: bool = False,
+    ) -> None:
+        require_between("bcfl_share", bcfl_share, 0.0, 1.0)
+        super().__init__(
+            rho=rho, beta=beta, tolerance=tolerance, max_iterations=max_iterations, history=history
+        )
+        self._share = float(bcfl_share)
+
+    def allocate(self, problem: Problem) -> Allocation:
+        """Solve for the MEC tasks on what BCFL's pinned shares leave."""
+        return with_bcfl_pinned(problem, self._share, super().allocate)

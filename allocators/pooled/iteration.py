@@ -1,0 +1,154 @@
+"""MG-ADMM from the job table to each job's shares: start, iterate, stop and repair."""
+
+import numpy as np
+
+from allocators.admm import Options
+from allocators.compiled import inlined, kernel
+from allocators.physics import Flags, Floats
+from allocators.pooled.blocks import priced_need, update_blocks, update_multipliers
+from allocators.pooled.limits import (
+    BAND,
+    BOOST,
+    COLUMNS,
+    CPU,
+    FITS,
+    MULTIPLIER,
+    POOL,
+    RESIDUAL,
+    Room,
+    deadline_limits,
+    energy,
+    energy_weights,
+    head_counts,
+    job_needs,
+    part,
+    write_shares,
+)
+from allocators.pooled.optimality import dual_bound, dual_residual
+from allocators.pooled.penalties import balance, set_penalties
+from allocators.pooled.region import ROUNDING, least_load, repair, stretch_deadlines
+
+MEMORY_SIZE = 3
+MEC_BAND, BCFL_BAND, CPU_PRICE = range(MEMORY_SIZE)  # what one epoch leaves for the next
+
+# With no power or no gamma a block would have no minimum. This much weight, relative to the
+# energy, makes it prefer more band and less CPU as it does otherwise.
+_LEAST_WEIGHT = 1e-12
+_FIRST_REVIEW = 5  # iterations; reviews of the penalties then grow rarer, so that they settle
+
+
+@kernel
+def solve(
+    table: Floats,
+    cpu: float,
+    served: Flags,
+    room: Room,
+    gamma: float,
+    options: Options,
+    memory: Floats,
+    log: Floats,
+    alpha: Floats,
+    f: Floats,
+) -> tuple[float, int, bool, float]:
+    """Write the served jobs' shares of `room` into `alpha` and `f`, unless they do not fit.
+
+    Returns their load (an upper bound, if that is below 1), the number of iterations, whether
+    these converged, and the relative duality gap.
+    """
+    counts = head_counts(table, served)
+    limits = deadline_limits(table, job_needs(table, cpu, room), served, counts)
+    if len(limits) == 0:
+        return 0.0, 0, True, 0.0
+    inside = np.empty((2, 2))
+    load = least_load(limits, inside, 1.0)
+    if load > 1.0:
+        load = least_load(limits, inside, 0.0)
+        if not load <= FITS:
+            return np.inf, 0, False, 0.0
+        stretch_deadlines(limits, inside, load)
+    weights = energy_weights(table, served, counts, cpu, gamma, room)
+    shares, iterations, converged, gap = _iterate(limits, weights, inside, options, memory, log)
+    write_shares(table, served, counts, shares, (room[BAND], room[CPU] * cpu), alpha, f)
+    return load, iterations, converged, gap
+
+
+@inlined
+def _iterate(
+    limits: Floats, weights: Floats, inside: Floats, options: Options, memory: Floats, log: Floats
+) -> tuple[Floats, int, bool, float]:
+    """Feasible shares and how they were reached. `inside` is any feasible point."""
+    rho, beta, tolerance, max_iterations = options
+    shares, result = np.empty((2, 2)), np.empty((2, 2))
+    curvature, imbalance = np.zeros((2, 2)), np.zeros((2, 2))
+    capacities = np.zeros((2, COLUMNS))
+    _starting_shares(limits, inside, memory, shares)
+    joules = _normalise(weights, shares)
+    _starting_multipliers(limits, capacities, weights, shares, memory[CPU_PRICE] / (joules or 1.0))
+    dual_residual(limits, capacities, weights, shares, curvature, imbalance)
+    iteration, review = 0, _FIRST_REVIEW
+    while True:
+        set_penalties(limits, capacities, shares, curvature, rho)
+        update_blocks(limits, capacities, weights, shares, beta)
+        primal, excess = update_multipliers(limits, capacities, shares)
+        dual = dual_residual(limits, capacities, weights, shares, curvature, imbalance)
+        if iteration < len(log):
+            log[iteration, 0] = joules * energy(weights, shares)
+            log[iteration, 1], log[iteration, 2] = primal, dual
+            log[iteration, 3] = excess
+        iteration += 1
+        settled = primal <= tolerance and dual <= tolerance
+        if settled or iteration >= max_iterations:
+            repair(limits, inside, shares, result)
+            gap = 1.0 - dual_bound(limits, capacities, weights) / energy(weights, result)
+            converged = settled and gap <= tolerance
+            if converged or iteration >= max_iterations:
+                break
+        if iteration == review:
+            balance(limits, capacities, imbalance)
+            review += _FIRST_REVIEW + iteration // 10
+    memory[MEC_BAND], memory[BCFL_BAND] = result[BAND, 0], result[BAND, 1]
+    memory[CPU_PRICE] = joules * capacities[CPU, MULTIPLIER] if converged else 0.0
+    return result, iteration, converged, max(gap, 0.0)
+
+
+@kernel
+def _starting_shares(limits: Floats, inside: Floats, memory: Floats, shares: Floats) -> None:
+    """The last epoch's split of the band if both pools use it then and now, made feasible."""
+    warm = min(memory[MEC_BAND], memory[BCFL_BAND], inside[BAND, 0], inside[BAND, 1]) > 0.0
+    shares[BAND, 0] = memory[MEC_BAND] if warm else inside[BAND, 0]
+    shares[BAND, 1] = memory[BCFL_BAND] if warm else inside[BAND, 1]
+    repair(limits, inside, shares, shares)
+
+
+@kernel
+def _normalise(weights: Floats, shares: Floats) -> float:
+    """Make the energy of these shares the unit of the weights, and return it in joules."""
+    joules = energy(weights, shares)
+    for pool in range(2):
+        x, y = shares[BAND, pool], shares[CPU, pool]
+        weights[BAND, pool] = max(part(weights[BAND, pool], joules), _LEAST_WEIGHT * x)
+        weights[CPU, pool] = max(part(weights[CPU, pool], joules), _LEAST_WEIGHT if y else 0.0)
+    return joules
+
+
+@kernel
+def _starting_multipliers(
+    limits: Floats, capacities: Floats, weights: Floats, shares: Floats, cpu_price: float
+) -> None:
+    """Multipliers at which the CPU blocks are stationary, and the band blocks are on average."""
+    if shares[CPU, 0] + shares[CPU, 1] < 0.9:  # the last epoch's price no longer applies
+        cpu_price = 0.0
+    for row in range(len(limits)):
+        limits[row, MULTIPLIER], limits[row, BOOST], limits[row, RESIDUAL] = 0.0, 1.0, 0.0
+    capacities[BAND, BOOST] = capacities[CPU, BOOST] = 1.0
+    capacities[CPU, MULTIPLIER] = cpu_price
+    for pool in range(2):
+        x, y = shares[BAND, pool], shares[CPU, pool]
+        for row in range(len(limits)):
+            time_left = 1.0 + ROUNDING - part(limits[row, BAND], x)
+            if limits[row, POOL] == pool and limits[row, CPU] / time_left >= y > 0.0:
+                slope = 2.0 * weights[CPU, pool] * y + cpu_price
+                limits[row, MULTIPLIER] = slope * y * y / limits[row, CPU]
+                break
+        band_need = weights[BAND, pool] + priced_need(limits, BAND, pool)
+        capacities[BAND, MULTIPLIER] += part(band_need, x)
