@@ -13,22 +13,10 @@ from edgesim.errors import InputError
 OUTPUTS = Path("outputs")
 _MARKS = ("summary.json", "experiment.json", "meta.json")  # one of these marks our own folders
 # All that earlier results may hold. Overwriting removes these and leaves a user's own files.
-_RESULTS = [
-    "tasks.csv",
-    "rounds.csv",
-    "allocations.csv",
-    "usage.csv",
-    "chain.csv",
-    "learning.csv",
-    "topology.json",
-    "scenario.toml",
-    "report.html",
-    "figures",
-    "runs",
-    "runs.csv",
-    "intervals.csv",
-    "differences.csv",
-]
+_RESULTS = """
+    tasks.csv rounds.csv allocations.csv usage.csv chain.csv learning.csv topology.json
+    scenario.toml report.html figures runs runs.csv intervals.csv differences.csv
+""".split()
 
 
 def fresh_name(stem: str) -> Path:

@@ -16,54 +16,15 @@ _FORMULA_START = r"^([=+\-@\t\r'])"  # the apostrophe too, so that the guard can
 _BYTES_PER_ROW = 200  # of tasks.csv, roughly
 
 # A name such as "007" is not a number, and a float column may hold only whole numbers.
-_TEXT = [
-    "server",
-    "group",
-    "device",
-    "job",
-    "outcome",
-    "cause",
-    "leader",
-    "held_by_phase",
-    "held_by_server",
-    "allocator",
-    "baseline",
-    "figure",
-    "verdict",
-    "folder",
-    "hash",
-    "parent",
-    "previous",
-    "proposer",
-]
-_FLOATS = [
-    "arrival",
-    "deadline",
-    "bits",
-    "cycles",
-    "power",
-    "snr",
-    "upload_end",
-    "finish",
-    "comm_energy",
-    "comp_energy",
-    "bcfl_share",
-    "time",
-    "alpha",
-    "f",
-    "start",
-    "end",
-    "energy",
-    "accuracy",
-    "mec_band",
-    "bcfl_band",
-    "mec_cpu",
-    "bcfl_cpu",
-    "mean",
-    "low",
-    "high",
-    "upper_limit",
-]
+_TEXT = """
+    server group device job outcome cause leader held_by_phase held_by_server allocator baseline
+    figure verdict folder hash parent previous proposer
+""".split()
+_FLOATS = """
+    arrival deadline bits cycles power snr upload_end finish comm_energy comp_energy bcfl_share
+    time alpha f start end energy accuracy mec_band bcfl_band mec_cpu bcfl_cpu mean low high
+    upper_limit
+""".split()
 _TYPES = dict.fromkeys(_TEXT, pa.string()) | dict.fromkeys(_FLOATS, pa.float64())
 
 
