@@ -25,20 +25,20 @@ def families() -> list[str]:
     return [_BUNDLED, *(name for name in _WIDER if name in installed), "sans-serif"]
 
 
-def spell_missing_letters(figure: Figure) -> None:
-    """Write such a letter as its code point: as empty boxes, two names would look alike."""
+def spell_missing_letters(figure: Figure) -> bool:
+    """Write each as its code point, since empty boxes all look alike. True if there were any."""
     texts = figure.findobj(Text)
     letters = {letter for text in texts for letter in text.get_text() if not letter.isascii()}
     spelled = {ord(letter): f"[{ord(letter):X}]" for letter in letters if not _is_drawn(letter)}
     if not spelled:
-        return
+        return False
     for axis in (axis for axes in figure.axes for axis in (axes.xaxis, axes.yaxis)):
         names = [text.get_text() for text in axis.get_ticklabels()]
         if any(name != name.translate(spelled) for name in names):
             axis.set_ticks(axis.get_ticklocs(), [name.translate(spelled) for name in names])
     for text in texts:
         text.set_text(text.get_text().translate(spelled))
-    figure.set_layout_engine("constrained")
+    return True
 
 
 def _is_drawn(letter: str) -> bool:

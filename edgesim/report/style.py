@@ -19,6 +19,7 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis, XAxis
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 from numpy.typing import ArrayLike
 
@@ -164,14 +165,19 @@ def fit_scale(axis: Axis, values: ArrayLike, *, from_zero: bool = True) -> bool:
 
 def finish(figure: Figure, name: str, title: str, caption: str = "") -> Plot:
     """The plot in each of its formats, with no date or version stamped in."""
-    if engine := figure.get_layout_engine():
-        engine.execute(figure)
-        figure.set_layout_engine(None)  # once for all three formats
+    _lay_out(figure)
     svg = _saved(figure, "svg", metadata={"Date": None, "Creator": None})
-    fonts.spell_missing_letters(figure)
+    if fonts.spell_missing_letters(figure):
+        _lay_out(figure)
     pdf = _saved(figure, "pdf", metadata={"CreationDate": None, "Creator": None, "Producer": None})
     png = _saved(figure, "png", dpi=300, metadata={"Software": None})
     return Plot(name, title, caption, svg, pdf, png)
+
+
+def _lay_out(figure: Figure) -> None:
+    """Once, where matplotlib would do it again for each format."""
+    ConstrainedLayoutEngine().execute(figure)
+    figure.set_layout_engine(None)
 
 
 def _saved(figure: Figure, kind: str, **options: Any) -> bytes:

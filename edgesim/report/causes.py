@@ -1,0 +1,62 @@
+"""The causes of a violation, as tasks.csv names them and as the page does."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Cause:
+    title: str
+    phrase: str  # completes "they ..."
+    remark: str
+    colour: str  # Okabe and Ito's scheme, kept apart from the allocators' colours
+    resource: str = ""  # what was scarce, where BCFL could have held some of it
+
+
+CAUSES = {
+    "impossible": Cause(
+        "Impossible alone",
+        "could not have finished in time even alone on the server",
+        "No allocator can save such a task: it needs a longer deadline or a faster server.",
+        "#000000",
+    ),
+    "storage": Cause(
+        "Refused: storage",
+        "found no room in the server's storage",
+        "More storage, or finishing tasks sooner, would let more in.",
+        "#CC79A7",
+        "storage",
+    ),
+    "feasibility": Cause(
+        "Refused: feasibility",
+        "met a server that could not keep its deadlines with one more task",
+        "More bandwidth or CPU would let more in.",
+        "#009E73",
+        "scarcer resource",
+    ),
+    "epoch": Cause(
+        "Waited for an epoch",
+        "lost too much time waiting for an epoch to start",
+        "A shorter policy.epoch would cut that wait.",
+        "#F0E442",
+    ),
+    "bandwidth": Cause(
+        "Short of bandwidth",
+        "got too little bandwidth",
+        "Other jobs held the band, or the allocator left it unused.",
+        "#0072B2",
+        "band",
+    ),
+    "cpu": Cause(
+        "Short of CPU",
+        "got too little CPU",
+        "Other jobs held the CPU, or the allocator left it unused.",
+        "#E69F00",
+        "CPU",
+    ),
+    "fault": Cause(
+        "Server fault",
+        "met a server that was down or crashed",
+        "The scenario's faults say when.",
+        "#D55E00",
+    ),
+}

@@ -1,0 +1,94 @@
+"""The sections that follow the finding, for one allocator or for several side by side."""
+
+from collections.abc import Sequence
+
+from edgesim.report import round_tables, server_plots, task_plots, task_tables
+from edgesim.report.causes import CAUSES
+from edgesim.report.evidence import Evidence
+from edgesim.report.page import Block, Section, Table
+from edgesim.report.topology_plot import read_topology, topology_plots
+from edgesim.report.wording import quantity
+
+
+def server_labels(evidence: Evidence) -> dict[str, str]:
+    """What a network file calls each server, beside its id."""
+    topology = read_topology(evidence)
+    return {node.id: node.label for node in topology.nodes if node.label} if topology else {}
+
+
+def detail_sections(pool: Sequence[Evidence], energy: Sequence[Block] = ()) -> list[Section]:
+    """`energy` is placed at the head of the section on energy."""
+    labels = server_labels(pool[0])
+    return [
+        Section("Why deadlines were missed", _why(pool)),
+        Section("Where and when", _where(pool, labels)),
+        Section("The worst tasks", task_tables.worst_tasks(pool)),
+        Section("Latency", [task_plots.latency(pool), task_plots.lateness(pool)]),
+        Section(
+            "Energy and resources",
+            [
+                *energy,
+                server_plots.energy_by_component(pool),
+                server_plots.resource_use(pool, "band"),
+                server_plots.resource_use(pool, "cpu"),
+            ],
+        ),
+        Section("BCFL rounds", _rounds(pool, labels)),
+    ]
+
+
+def _why(pool: Sequence[Evidence]) -> list[Block]:
+    with_bcfl = any(evidence.usage[:, :, 1::2].any() or len(evidence.rounds) for evidence in pool)
+    table = task_tables.by_cause(pool, with_bcfl)
+    if not table:
+        return []
+    opening = "Each violation has exactly one cause."
+    if any(len(evidence.runs) > 1 for evidence in pool):
+        opening += " Counts from here on are summed over the replications."
+    meanings = [
+        [cause.title, f"The task {cause.phrase}. {cause.remark}"]
+        for name, cause in CAUSES.items()
+        if any(name in evidence.tasks.causes for evidence in pool)
+    ]
+    key = Table(["Cause", "Meaning"], meanings, "What these causes mean", "", (0, 1), folded=True)
+    return [opening, table, key]
+
+
+def _where(pool: Sequence[Evidence], labels: dict[str, str]) -> list[Block]:
+    topology = read_topology(pool[0])
+    blocks: list[Block] = [task_plots.violations_over_time(pool)]
+    if topology:
+        blocks += topology_plots(topology, pool)
+    blocks += task_tables.by_name(pool, "group", {})
+    if topology:
+        blocks += task_tables.by_name(pool, "server", labels)
+    return blocks
+
+
+def _rounds(pool: Sequence[Evidence], labels: dict[str, str]) -> list[Block]:
+    return [
+        round_tables.outcome_sentence(pool[0], labels) if len(pool) == 1 else None,
+        round_tables.outcomes(pool, labels),
+        round_tables.troubled_rounds(pool, labels),
+        round_tables.learning(pool),
+        server_plots.learning_curve(pool, "time"),
+        server_plots.learning_curve(pool, "energy"),
+    ]
+
+
+def reading_notes(warmup: float, *more: str) -> Section:
+    notes = [
+        "A violation is a task that finished late, was dropped unfinished, or was rejected on "
+        "arrival. Latency runs from arrival to finish, so only finished tasks have one.",
+        "Energy over bound is the energy of all tasks, wasted energy included, over the least "
+        "that the on-time tasks could have cost, each alone on its server. It is at least 1, "
+        "and does not fall merely because tasks are dropped. It leaves out BCFL and idle energy.",
+        "MEC is the tasks that devices offload. BCFL is the servers' blockchain-based federated "
+        "learning, which takes its bandwidth and CPU from the same allocator.",
+    ]
+    if warmup:
+        notes.append(
+            f"Tasks and rounds that began in the warm-up, the first {quantity(warmup, 's')}, "
+            "are left out of every count. Learning counts from the very start."
+        )
+    return Section("How to read this page", [*notes, *more])

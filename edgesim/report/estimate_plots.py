@@ -1,0 +1,150 @@
+"""Plots of an experiment's means, with their 95% intervals."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from edgesim.report import style
+from edgesim.report.experiment import (
+    ENERGY,
+    MEASURES,
+    RATE,
+    Estimate,
+    Experiment,
+    Point,
+    is_number,
+    setting_text,
+    settings_text,
+)
+from edgesim.report.page import Plot
+from edgesim.report.tally import Floats
+from edgesim.report.wording import unit_for
+
+_MOST_PANELS = 6
+_BARS: dict[str, Any] = {"elinewidth": 0.7, "capsize": 1.5, "capthick": 0.7}
+_ZERO_RATE = " A rate of zero has a bar up to its upper limit."
+
+
+def energy_against_violations(experiment: Experiment, point: Point) -> Plot | None:
+    if not (ranking := point.ranking()):
+        return None
+    allocators = [name for name in point.folders if name in ranking]
+    rates, energies = ([point.estimate(name, f) for name in allocators] for f in (RATE, ENERGY))
+    xlabel, x, xerr = _scaled(RATE, rates)
+    ylabel, y, yerr = _scaled(ENERGY, energies)
+    figure, axes = style.new_plot(xlabel, ylabel)
+    looks = style.looks(experiment.manifest.allocators)
+    for place, name in enumerate(allocators):
+        paint: dict[str, Any] = vars(looks[name]) | {"linestyle": "none", **_BARS}
+        at = slice(place, place + 1)
+        axes.errorbar(x[at], y[at], yerr[:, at], xerr[:, at], markersize=5, mfc="none", **paint)
+    style.fit_scale(axes.xaxis, x)
+    style.fit_scale(axes.yaxis, y)
+    _legend(figure, {name: looks[name] for name in allocators}, linestyle="none", mfc="none")
+    caption = f"Lower and further left is better. {_bars(experiment)}{_ZERO_RATE * (0 in x)}"
+    title = "Energy against violation rate"
+    return style.finish(figure, "energy-against-violations", title, caption)
+
+
+def sweep_plot(experiment: Experiment, name: str) -> Plot | None:
+    """A figure against one varied key, with a panel for each setting of the others."""
+    manifest = experiment.manifest
+    if not experiment.has(name):
+        return None
+    key = max(
+        manifest.vary, key=lambda k: (all(map(is_number, manifest.vary[k])), len(manifest.vary[k]))
+    )
+    panels: dict[str, list[Point]] = {}
+    for point in experiment.points:
+        others = {other: value for other, value in point.values.items() if other != key}
+        panels.setdefault(settings_text(manifest, others), []).append(point)
+    shown = list(panels.items())[:_MOST_PANELS]
+    estimates = [p.estimate(a, name) for _, own in shown for a in manifest.allocators for p in own]
+    ylabel, means, errors = _scaled(name, estimates)
+    figure = style.new_figure(max(style.HEIGHT, 0.5 + 1.15 * len(shown)))
+    grid = figure.subplots(len(shown), sharex=True, sharey=True, squeeze=False)[:, 0]
+    looks = style.looks(manifest.allocators)
+    x = _positions(experiment, key)
+    order, numeric = np.argsort(x), all(map(is_number, manifest.vary[key]))
+    series = iter(np.arange(len(estimates)).reshape(-1, len(x))[:, order])
+    for axes, (title, _) in zip(grid, shown, strict=True):
+        axes.set_title(style.label(title, 56))
+        for place, look in enumerate(looks.values()):
+            at, paint = next(series), vars(look) | _BARS
+            # Settings that are not numbers have nothing in between, so no line joins them.
+            paint |= {} if numeric else {"linestyle": "none"}
+            shift = 0 if numeric else 0.6 * ((place + 0.5) / len(looks) - 0.5)
+            axes.errorbar(x[order] + shift, means[at], errors[:, at], **paint)
+    _label_key(grid[-1], experiment, key)
+    grid[0].set_ylabel(ylabel)
+    style.fit_scale(grid[0].yaxis, means)
+    if len(shown) > 1:
+        figure.supylabel(grid[0].get_ylabel(), fontsize="medium")
+        grid[0].set_ylabel("")
+    _legend(figure, looks, **({} if numeric else {"linestyle": "none"}))
+    caption = _bars(experiment) + _remark(name, means)
+    if len(shown) < len(panels):
+        caption += f" Only the first {len(shown)} of {len(panels)} panels; the table has the rest."
+    return style.finish(figure, f"sweep-{name.replace('_', '-')}", MEASURES[name].title, caption)
+
+
+def _remark(name: str, means: Floats) -> str:
+    if name.startswith("energy"):
+        return " Read it with the violation rate, as dropping tasks saves energy."
+    if name.startswith("latency"):
+        return " Over finished tasks only."
+    return _ZERO_RATE * (name == RATE and 0 in means)
+
+
+def _key_unit(experiment: Experiment, key: str) -> tuple[float, str]:
+    largest = max(map(abs, experiment.manifest.vary[key]))
+    return unit_for(largest, experiment.manifest.units.get(key) or "")
+
+
+def _positions(experiment: Experiment, key: str) -> Floats:
+    values = experiment.manifest.vary[key]
+    if all(map(is_number, values)):
+        return np.array([value / _key_unit(experiment, key)[0] for value in values])
+    return np.arange(len(values), dtype=float)
+
+
+def _label_key(axes: Axes, experiment: Experiment, key: str) -> None:
+    values, x = experiment.manifest.vary[key], _positions(experiment, key)
+    if all(map(is_number, values)):
+        unit = _key_unit(experiment, key)[1]
+        axes.set_xlabel(style.label(key, 44) + f" ({unit})" * bool(unit))
+        style.fit_scale(axes.xaxis, x, from_zero=False)
+        return
+    names = [style.label(setting_text(experiment.manifest, key, value), 16) for value in values]
+    crowded = len(names) * max(map(len, names)) > 44
+    slant: dict[str, Any] = {"rotation": 35, "ha": "right"} if crowded else {}
+    axes.set_xticks(x, names, **slant)
+    axes.set(xlabel=style.label(key, 44), xlim=(-0.5, len(values) - 0.5))
+
+
+def _scaled(name: str, estimates: Sequence[Estimate]) -> tuple[str, Floats, Floats]:
+    """The axis label, the means, and how far each bar reaches below and above its mean."""
+    measure = MEASURES[name]
+    means = np.array([estimate.mean for estimate in estimates])
+    lows = np.array([estimate.low for estimate in estimates]).clip(min=0)
+    highs = np.array([e.high if math.isnan(e.upper_limit) else e.upper_limit for e in estimates])
+    size, unit = unit_for(np.nan_to_num(means).max(), measure.unit)
+    size = 0.01 if unit == "%" else size
+    errors = np.nan_to_num([means - lows, highs - means]).clip(min=0)
+    return measure.title + f" ({unit})" * bool(unit), means / size, errors / size
+
+
+def _legend(figure: Figure, looks: dict[str, style.Look], **paint: Any) -> None:
+    entries = [(Line2D([], [], **vars(look) | paint), style.label(n)) for n, look in looks.items()]
+    style.add_legend(figure, entries)
+
+
+def _bars(experiment: Experiment) -> str:
+    if experiment.manifest.replications == 1:
+        return "One replication, so no intervals."
+    return "Means a run; bars are 95% intervals."

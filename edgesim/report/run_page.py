@@ -1,0 +1,144 @@
+"""The page for a single run."""
+
+from pathlib import Path
+
+from edgesim.report import round_tables
+from edgesim.report.causes import CAUSES
+from edgesim.report.details import detail_sections, reading_notes, server_labels
+from edgesim.report.evidence import Evidence, gather, open_run
+from edgesim.report.page import Block, Notice, Page, Section, Table
+from edgesim.report.saved import Summary
+from edgesim.report.wording import counted, listed, number, percent, quantity, quoted, shortened
+
+_STANDS_OUT = 1.5  # a group or server is named if its rate is this many times the others'
+
+
+def run_page(folder: Path) -> Page:
+    run = open_run(folder)
+    summary = run.summary
+    [evidence] = gather({summary.allocator: [run]})
+    finding: list[Block] = [
+        _violations(summary),
+        " ".join(filter(None, [main_cause(evidence), *_hot_spots(evidence)])),
+        _cost(summary),
+        round_tables.outcome_sentence(evidence, server_labels(evidence)),
+        solver_notice([evidence]),
+        _figures(summary),
+    ]
+    facts = [
+        f"Allocator {shortened(summary.allocator)}",
+        f"seed {summary.seed}",
+        counted(len(summary.servers), "server"),
+        f"{quantity(summary.horizon, 's')} of arrivals",
+        *[f"the first {quantity(summary.warmup, 's')} left out as warm-up"] * (summary.warmup > 0),
+    ]
+    noise = (
+        "This is one run with one seed, so no figure has an interval. "
+        "edgesim compare repeats a run over seeds and gives them."
+    )
+    return Page(
+        f"Latency violations in {quoted(summary.scenario)}",
+        " · ".join(facts),
+        [
+            Section("Finding", finding),
+            *detail_sections([evidence]),
+            reading_notes(summary.warmup, noise),
+        ],
+    )
+
+
+def _violations(summary: Summary) -> str:
+    tasks, violations = summary.tasks, summary.tasks - summary.on_time
+    under = f"Under {shortened(summary.allocator)},"
+    if not tasks:
+        when = " after the warm-up" * (summary.warmup > 0)
+        return f"No task arrived{when}, so there is no violation rate."
+    if not violations:
+        return f"{under} every task met its deadline: no violation in {counted(tasks, 'task')}."
+    fates = [
+        f"{count:,} {'finished' if fate == 'late' else 'was' if count == 1 else 'were'} {fate}"
+        for fate in ("late", "dropped", "rejected")
+        if (count := getattr(summary, fate))
+    ]
+    return (
+        f"{under} {violations:,} of {counted(tasks, 'task')} ({percent(violations / tasks)}) "
+        f"missed {'its' if violations == 1 else 'their'} deadline: {listed(fates)}."
+    )
+
+
+def main_cause(evidence: Evidence, those: str = "those tasks") -> str:
+    tasks = evidence.tasks
+    if not tasks.violations:
+        return ""
+    name, count = tasks.causes.most_common(1)[0]
+    cause = CAUSES[name]
+    if count == tasks.violations:
+        sentence = f"{'The one that missed' if count == 1 else f'All of {those}'} {cause.phrase}"
+    else:
+        sentence = f"{percent(count / tasks.violations)} of {those} {cause.phrase}"
+    if cause.resource and (share := tasks.bcfl_share(name)):
+        sentence += f", while BCFL held {percent(share)} of the {cause.resource} on average"
+    for name, count in tasks.causes.most_common(2)[1:]:
+        sentence += f"; {percent(count / tasks.violations)} {CAUSES[name].phrase}"
+    return f"{sentence}."
+
+
+def _hot_spots(evidence: Evidence) -> list[str]:
+    """The group and the server with the most violations, if that is not just for their size."""
+    tasks, sentences = evidence.tasks, []
+    for what, counts in (("Group", tasks.by_group), ("Server", tasks.by_server)):
+        if len(counts) < 2 or tasks.violations < 10:
+            continue
+        name, own = max(counts.items(), key=lambda item: int(item[1][1:].sum()))
+        missed, arrived = int(own[1:].sum()), int(own.sum())
+        others = (tasks.violations - missed) / (tasks.count - arrived)
+        if missed / arrived > _STANDS_OUT * others and missed > tasks.violations / 5:
+            sentences.append(
+                f"{what} {quoted(name)} had {percent(missed / tasks.violations)} of the "
+                f"violations with {percent(arrived / tasks.count)} of the tasks."
+            )
+    return sentences
+
+
+def _cost(summary: Summary) -> str:
+    energy = quantity(summary.energy.total, "J")
+    if not summary.tasks:
+        return f"The run used {energy}."
+    sentence = (
+        f"At this violation rate of {percent(summary.violation_rate)}, the run used {energy}."
+    )
+    if summary.latency.p95 is None:
+        return f"{sentence} No task finished, so there is no latency to report."
+    p95 = quantity(summary.latency.p95, "s")
+    return f"{sentence} Of the tasks that finished, 95% took at most {p95}."
+
+
+def solver_notice(pool: list[Evidence]) -> Notice | None:
+    """Figures of a solver that stopped early are not those of its optimum."""
+    parts = []
+    for evidence in pool:
+        solvers = [run.summary.solver for run in evidence.runs]
+        if stopped := sum(solver.unconverged for solver in solvers):
+            epochs = counted(sum(solver.epochs for solver in solvers), "epoch")
+            parts.append(f"{shortened(evidence.allocator)} in {stopped:,} of {epochs}")
+    if not parts:
+        return None
+    return Notice(f"The solver stopped before it converged: {listed(parts)}.")
+
+
+def _figures(summary: Summary) -> Table:
+    latency = summary.latency
+    rows = [
+        ["Tasks", f"{summary.tasks:,}"],
+        ["Violations", f"{summary.tasks - summary.on_time:,}"],
+        ["Violation rate", percent(summary.violation_rate)],
+        ["Mean latency of finished tasks", quantity(latency.mean, "s")],
+        ["Their median", quantity(latency.p50, "s")],
+        ["Their 95th percentile", quantity(latency.p95, "s")],
+        ["Their 99th percentile", quantity(latency.p99, "s")],
+        ["Total energy", quantity(summary.energy.total, "J")],
+        ["Energy over bound", number(summary.energy_over_bound)],
+    ]
+    if summary.bcfl and summary.bcfl.rounds:
+        rows.append(["BCFL rounds on time", f"{summary.bcfl.on_time:,} of {summary.bcfl.rounds:,}"])
+    return Table(["Figure", "Value"], rows)

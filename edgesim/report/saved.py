@@ -1,0 +1,191 @@
+"""Saved results, checked as they are read, so that damage gives a message and not a wrong page."""
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Annotated, Any, Literal, TypeVar
+
+import numpy as np
+import pandas as pd
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+
+from edgesim.errors import InputError
+from edgesim.files.text import read_text
+from edgesim.results import tables
+from edgesim.results.result import FORMAT
+
+CHUNK_ROWS = 10_000
+Count = Annotated[int, Field(ge=0)]
+Amount = Annotated[float, Field(ge=0)]
+
+
+class Record(BaseModel):
+    """Keys that a later version adds are ignored."""
+
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False)
+
+
+class Latency(Record):
+    mean: float | None
+    p50: float | None
+    p95: float | None
+    p99: float | None
+
+
+class Energy(Record):
+    mec_comm: Amount
+    mec_comp: Amount
+    bcfl_comm: Amount
+    bcfl_comp: Amount
+    idle: Amount
+    total: Amount
+
+
+class Learning(Record):
+    accuracy: float | None = None
+    target_accuracy: float | None = None
+    time_to_target: float | None = None
+    energy_to_target: float | None = None
+
+
+class Rounds(Record):
+    rounds: Count = 0
+    committed: Count = 0
+    on_time: Count = 0
+    learning: Learning | None = None
+
+
+class Solver(Record):
+    epochs: Count
+    infeasible: Count
+    unconverged: Count
+
+
+class Summary(Record):
+    format: int
+    scenario: str
+    allocator: str
+    seed: int
+    warmup: Amount
+    horizon: Amount
+    end: Amount
+    tasks: Count
+    on_time: Count
+    late: Count
+    dropped: Count
+    rejected: Count
+    violation_rate: float | None
+    causes: dict[str, Count]
+    latency: Latency
+    energy: Energy
+    energy_over_bound: float | None
+    bcfl: Rounds | None
+    solver: Solver
+    servers: Annotated[dict[str, Any], Field(min_length=1)]
+
+
+class Node(Record):
+    id: str
+    label: str | None = None
+    x: float | None = None
+    y: float | None = None
+
+
+class Link(Record):
+    source: str
+    target: str
+
+
+class Topology(Record):
+    nodes: list[Node]
+    links: list[Link]
+
+
+class Failure(Record):
+    allocator: str
+    replication: int
+    point: int
+    error: str
+
+
+class Manifest(Record):
+    """experiment.json"""
+
+    format: int
+    kind: Literal["compare", "sweep"]
+    scenario: str
+    allocators: Annotated[list[str], Field(min_length=1)]
+    replications: Annotated[int, Field(ge=1)]
+    vary: dict[str, Annotated[list[Any], Field(min_length=1)]]
+    units: dict[str, str | None] = {}
+    failed: list[Failure]
+
+
+SomeRecord = TypeVar("SomeRecord", bound=Record)
+
+
+def damaged(path: Path, trouble: str) -> InputError:
+    return InputError(f"{path}: {trouble}; restore the file, or run the simulation again")
+
+
+def read_record(path: Path, kind: type[SomeRecord]) -> SomeRecord:
+    text = read_text(_existing(path))
+    try:
+        _refuse_newer(path, text)
+        return kind.model_validate_json(text)
+    except ValidationError as error:
+        first = error.errors()[0]
+        key = ".".join(map(str, first["loc"]))
+        raise damaged(path, f"{key}: {first['msg']}" if key else first["msg"]) from None
+
+
+def read_chunks(
+    path: Path, text: Sequence[str], numbers: Sequence[str], optional: Sequence[str] = ()
+) -> Iterator[pd.DataFrame]:
+    """These columns, a few rows at a time; only `optional` numbers may be empty."""
+    columns = [*text, *numbers, *optional]
+    rows = 0
+    for chunk in tables.read_csv(_existing(path), CHUNK_ROWS, columns):
+        chunk.index = pd.RangeIndex(rows, rows := rows + len(chunk))
+        checked = {name: chunk[name] for name in text}
+        for name in [*numbers, *optional]:
+            checked[name] = _numbers(path, chunk[name], may_be_empty=name in optional)
+        yield pd.DataFrame(checked)
+
+
+def read_whole(
+    path: Path, text: Sequence[str], numbers: Sequence[str], optional: Sequence[str] = ()
+) -> pd.DataFrame:
+    chunks = list(read_chunks(path, text, numbers, optional))
+    return pd.concat(chunks) if chunks else pd.DataFrame(columns=[*text, *numbers, *optional])
+
+
+def refuse_rows(path: Path, wrong: "pd.Series[bool]", trouble: str) -> None:
+    """Raise for the first row marked wrong, numbered as a spreadsheet would."""
+    if wrong.any():
+        raise damaged(path, f"row {wrong.index[wrong][0] + 2}: {trouble}")
+
+
+def _existing(path: Path) -> Path:
+    if not path.is_file():
+        raise damaged(path, "this file is missing")
+    return path
+
+
+class _Versioned(Record):
+    format: int = FORMAT
+
+
+def _refuse_newer(path: Path, text: str) -> None:
+    if (found := _Versioned.model_validate_json(text).format) > FORMAT:
+        raise InputError(
+            f"{path} has format {found}, and this edgesim reads format {FORMAT}; upgrade edgesim"
+        )
+
+
+def _numbers(path: Path, column: "pd.Series[Any]", may_be_empty: bool) -> "pd.Series[float]":
+    values = pd.to_numeric(column, errors="coerce").astype(float)
+    wrong = ~(values.abs() < np.inf)
+    if may_be_empty and wrong.any():
+        wrong &= column.notna()
+    refuse_rows(path, wrong, f"{column.name} is not a number")
+    return values

@@ -1,0 +1,162 @@
+"""Plots of the servers' work: energy, use of bandwidth and CPU, and learning."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from edgesim.report import style
+from edgesim.report.evidence import USES, Evidence
+from edgesim.report.page import Plot
+from edgesim.report.tally import Floats
+from edgesim.report.wording import counted, percent, quantity, unit_for
+
+_MEC, _BCFL = "#56B4E9", "#D55E00"
+COMPONENTS = {
+    "mec_comm": ("MEC upload", _MEC),
+    "mec_comp": ("MEC computing", "#0072B2"),
+    "bcfl_comm": ("BCFL sending", "#E69F00"),
+    "bcfl_comp": ("BCFL computing", _BCFL),
+    "idle": ("Idle", "#999999"),
+}
+
+
+def energy_by_component(pool: Sequence[Evidence]) -> Plot | None:
+    """A bar for each component of one allocator; for several, a stacked bar each."""
+    joules = np.array([[_mean_energy(evidence, part) for part in COMPONENTS] for evidence in pool])
+    if not joules.any():
+        return None
+    caption = "Dropping tasks saves energy, so read it with the violation rate."
+    if len(pool) == 1:
+        figure = _components_of_one(pool[0], joules[0])
+    else:
+        figure = _components_of_several(pool, joules)
+        caption += " Each bar is one allocator's energy; its mean total a run is on the right."
+    return style.finish(figure, "energy-by-component", "Energy by component", caption)
+
+
+def _mean_energy(evidence: Evidence, component: str) -> float:
+    return float(np.mean([getattr(run.summary.energy, component) for run in evidence.runs]))
+
+
+def _violations(evidence: Evidence) -> str:
+    """The mean of the runs' rates, which is the figure in the finding's table."""
+    rates = [run.summary.violation_rate for run in evidence.runs if run.summary.tasks]
+    return f"{percent(float(np.mean(np.array(rates))))} violations" if rates else "no tasks"
+
+
+def _components_of_one(evidence: Evidence, joules: Floats) -> Figure:
+    size, unit = unit_for(joules.max(), "J")
+    names, colours = zip(*COMPONENTS.values(), strict=True)
+    figure, axes = style.new_plot(f"Energy ({unit})", "")
+    bars = axes.barh(names, joules / size, color=colours, height=0.65)
+    axes.bar_label(bars, [quantity(value, "J") for value in joules], padding=3)
+    axes.set(xlim=(0, 1.27 * joules.max() / size), ylim=(len(names) - 0.5, -0.5))
+    axes.set_title(f"{quantity(joules.sum(), 'J')} in all, with {_violations(evidence)}")
+    axes.grid(False, axis="y")
+    return figure
+
+
+def _components_of_several(pool: Sequence[Evidence], joules: Floats) -> Figure:
+    """Shares, not joules: totals differ by orders of magnitude, and a stack has no log scale."""
+    totals, rows = joules.sum(axis=1), np.arange(len(pool))
+    shares = 100 * joules / np.where(totals, totals, 1)[:, None]
+    height = max(1.6, 0.45 + 0.27 * len(pool))
+    figure, axes = style.new_plot("Share of the allocator's energy (%)", "", height)
+    starts = shares.cumsum(axis=1) - shares
+    for (name, colour), share, start in zip(COMPONENTS.values(), shares.T, starts.T, strict=True):
+        if share.any():
+            axes.barh(rows, share, left=start, color=colour, label=name, height=0.65)
+    axes.set_yticks(rows, [style.label(evidence.allocator, 16) for evidence in pool])
+    axes.set(xlim=(0, 100), ylim=(len(pool) - 0.5, -0.5))
+    axes.grid(False)
+    for row, (evidence, total) in enumerate(zip(pool, totals, strict=True)):
+        text = f"{quantity(total, 'J')}\n{_violations(evidence)}"
+        axes.text(103, row, text, va="center", fontsize=6.5)
+    style.add_legend(figure)
+    return figure
+
+
+def resource_use(pool: Sequence[Evidence], resource: str) -> Plot | None:
+    """`resource` is "band" or "cpu"."""
+    if not any(evidence.usage.any() for evidence in pool):
+        return None
+    name = {"band": "Bandwidth", "cpu": "CPU"}[resource]
+    columns = [USES.index(f"mec_{resource}"), USES.index(f"bcfl_{resource}")]
+    edges = pool[0].usage_edges
+    size, unit = unit_for(edges[-1], "s")
+    uses = {evidence.allocator: 100 * evidence.usage[:, :, columns] for evidence in pool}
+    if len(pool) == 1:
+        figure = _use_of_one(edges / size, uses[pool[0].allocator], name)
+    else:
+        figure = _use_of_several(edges / size, uses, name)
+    figure.axes[-1].set(xlabel=f"Time ({unit})", xlim=(edges[0] / size, edges[-1] / size))
+    style.add_legend(figure)
+    over = [f"each {quantity(edges[1] - edges[0], 's')}"]
+    over += [counted(servers, "server")] if (servers := len(pool[0].usage)) > 1 else []
+    over += ["the replications"] if any(len(evidence.runs) > 1 for evidence in pool) else []
+    caption = f"Averaged over {' and '.join(over)}, so a short shortage may not show."
+    return style.finish(figure, f"{name.lower()}-use", f"{name} in use", caption)
+
+
+def _use_of_one(edges: Floats, use: Floats, name: str) -> Figure:
+    figure, axes = style.new_plot("", f"{name} in use (%)")
+    mec, bcfl = use.mean(axis=0).T
+    axes.stairs(mec + bcfl, edges, baseline=bcfl, fill=True, color=_MEC, label="MEC")
+    if bcfl.any():
+        axes.stairs(bcfl, edges, fill=True, color=_BCFL, label="BCFL")
+    if len(use) > 1:
+        busiest = use.sum(axis=2).max(axis=0)
+        label = "Both, on the busiest server"
+        axes.stairs(busiest, edges, baseline=None, color=style.GREY, linewidth=0.6, label=label)
+    axes.set_ylim(0, 1.05 * use.sum(axis=2).max() or 100)
+    return figure
+
+
+def _use_of_several(edges: Floats, uses: dict[str, Floats], name: str) -> Figure:
+    kinds = ["MEC", "BCFL"][: 1 + any(use[:, :, 1].any() for use in uses.values())]
+    figure = style.new_figure(style.HEIGHT + 0.4 * (len(kinds) - 1))
+    panels = figure.subplots(len(kinds), sharex=True, squeeze=False)[:, 0]
+    middles, looks = (edges[:-1] + edges[1:]) / 2, style.looks(uses)
+    for column, (kind, axes) in enumerate(zip(kinds, panels, strict=True)):
+        for place, (allocator, use) in enumerate(uses.items()):
+            axes.plot(
+                middles,
+                use[:, :, column].mean(axis=0),
+                label=style.label(allocator),
+                linewidth=0.7,
+                markersize=3,
+                markevery=(3 * place % 30, 30),
+                **vars(looks[allocator]),
+            )
+        axes.set(ylabel=f"{kind} {name.replace('Bandwidth', 'bandwidth')} (%)", ylim=(0, None))
+    return figure
+
+
+def learning_curve(pool: Sequence[Evidence], against: str) -> Plot | None:
+    """Accuracy against "time" or "energy"."""
+    curves = {e.allocator: pd.concat(e.learning) for e in pool if any(map(len, e.learning))}
+    if not curves:
+        return None
+    # A round that some replications lack is left out: a mean over the rest would flatter.
+    means = {}
+    for evidence in (evidence for evidence in pool if evidence.allocator in curves):
+        rounds = curves[evidence.allocator].groupby("round")
+        means[evidence] = rounds.mean()[rounds.size() >= len(evidence.learning)]
+    values = np.concatenate([mean[against] for mean in means.values()])
+    size, unit = unit_for(values.max(initial=0), {"time": "s", "energy": "J"}[against])
+    xlabel = {"time": "Time", "energy": "BCFL energy so far"}[against]
+    figure, axes = style.new_plot(f"{xlabel} ({unit})", "Held-out accuracy (%)")
+    looks = style.looks(evidence.allocator for evidence in pool)
+    for evidence, mean in means.items():
+        name = style.label(evidence.allocator)
+        name += f", {_violations(evidence)}" if against == "energy" else ""
+        line = {"label": name, "markevery": 1 + len(mean) // 15, **vars(looks[evidence.allocator])}
+        axes.plot(mean[against] / size, 100 * mean["accuracy"], **line)
+    style.fit_scale(axes.xaxis, values / size, from_zero=False)
+    style.add_legend(figure)
+    caption = "The shared model after each round."
+    if any(len(evidence.runs) > 1 for evidence in pool):
+        caption += " Means over the replications, for the rounds that all of them recorded."
+    return style.finish(figure, f"learning-by-{against}", f"Learning against {against}", caption)

@@ -1,0 +1,105 @@
+"""Plots of the tasks: when they missed their deadlines, and how long they took."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from edgesim.report import style
+from edgesim.report.causes import CAUSES
+from edgesim.report.evidence import Evidence
+from edgesim.report.page import Plot
+from edgesim.report.tally import Floats
+from edgesim.report.wording import quantity, unit_for
+
+
+def violations_over_time(pool: Sequence[Evidence]) -> Plot | None:
+    """Stacked by cause for one allocator, a line each for several."""
+    if not any(evidence.tasks.violations for evidence in pool):
+        return None
+    edges = pool[0].tasks.time_edges
+    size, unit = unit_for(edges[-1], "s")
+    figure, axes = style.new_plot(f"Arrival time ({unit})", "Violation rate (%)")
+    looks = style.looks(evidence.allocator for evidence in pool)
+    middles, drawn = (edges[:-1] + edges[1:]) / 2 / size, []
+    for evidence in pool:
+        counts = evidence.tasks.by_time
+        arrived = counts.sum(axis=1, keepdims=True)
+        rates = 100 * counts[:, 1:] / np.where(arrived, arrived, np.nan)
+        drawn.append(rates.sum(axis=1))
+        if len(pool) > 1:
+            look, name = looks[evidence.allocator], style.label(evidence.allocator)
+            axes.plot(middles, drawn[-1], label=name, markersize=2, linewidth=0.8, **vars(look))
+            continue
+        tops = np.nan_to_num(rates).cumsum(axis=1).T
+        for cause, top, floor in zip(CAUSES.values(), tops, [0 * middles, *tops], strict=False):
+            if (top > floor).any():
+                axes.stairs(
+                    top,
+                    edges / size,
+                    baseline=floor,
+                    fill=True,
+                    color=cause.colour,
+                    label=cause.title,
+                )
+    axes.set_xlim(edges[0] / size, edges[-1] / size)
+    if len(pool) > 1:
+        style.fit_scale(axes.yaxis, drawn)
+    style.add_legend(figure)
+    period = quantity(edges[1] - edges[0], "s")
+    caption = f"Of the tasks that arrived in each {period}, the share that missed their deadline."
+    return style.finish(figure, "violations-over-time", "Violations over time", caption)
+
+
+def latency(pool: Sequence[Evidence]) -> Plot | None:
+    curves = {evidence.allocator: evidence.tasks.latency.curve() for evidence in pool}
+    curves = {name: curve for name, curve in curves.items() if curve[0].size}
+    if not curves:
+        return None
+    size, unit = unit_for(max(edges[-1] for edges, _ in curves.values()), "s")
+    figure, axes = style.new_plot(f"Latency ({unit})", "Finished tasks within it (%)")
+    looks = style.looks(evidence.allocator for evidence in pool)
+    spans = []
+    for name, (edges, counts) in curves.items():
+        line = {"label": style.label(name), "markevery": 0.25, **vars(looks[name])}
+        axes.plot(np.r_[edges[0], edges] / size, np.r_[0, 100 * counts / counts[-1]], **line)
+        spans += [_fastest(edges, counts / counts[-1]) / size, edges[-1] / size]
+    if style.fit_scale(axes.xaxis, spans) and min(spans) > 0:
+        axes.set_xlim(min(spans) / 2, max(spans) * 1.3)
+    style.add_legend(figure)
+    caption = (
+        "Finished tasks only. Dropped and rejected tasks have no latency, "
+        "so an allocator that loses many can look quick here."
+    )
+    return style.finish(figure, "latency", "Latency", caption)
+
+
+def lateness(pool: Sequence[Evidence]) -> Plot | None:
+    """The tail of latency over deadline, among all tasks: at 1 it is the violation rate."""
+    if not any(evidence.tasks.lateness.curve()[0].size for evidence in pool):
+        return None
+    figure, axes = style.new_plot("Latency / deadline", "All tasks not yet finished (%)")
+    looks = style.looks(evidence.allocator for evidence in pool)
+    curves = [(e, *e.tasks.lateness.curve()) for e in pool if e.tasks.count]
+    right = 1.1 * max(edges.max(initial=1) for _, edges, _ in curves)
+    rates = [100.0, *(100 * (evidence.rate or 0) for evidence, _, _ in curves)]
+    for evidence, edges, counts in curves:
+        waiting = np.r_[100, 100 - 100 * counts / evidence.tasks.count]
+        look = looks[evidence.allocator]
+        line = {"label": style.label(evidence.allocator), "markevery": 0.25, **vars(look)}
+        axes.plot(np.r_[0, edges, right], np.r_[waiting, waiting[-1]], **line)
+        rates.append(waiting[-1])
+    axes.axvline(1, color=style.GREY, linewidth=0.7, zorder=1)
+    style.fit_scale(axes.yaxis, rates)
+    logarithmic = style.fit_scale(axes.xaxis, [1, right])
+    axes.set_xlim(0.1 if logarithmic else 0, right)
+    style.add_legend(figure)
+    caption = (
+        "The grey line is the deadline, and a curve's height just past it is the violation rate. "
+        "A curve levels off at the share of tasks that never finished."
+    )
+    return style.finish(figure, "latency-over-deadline", "Latency over deadline", caption)
+
+
+def _fastest(edges: Floats, shares: Floats) -> float:
+    """The first percentile: one freakishly quick task should not set the scale."""
+    return float(edges[np.searchsorted(shares, 0.01)])

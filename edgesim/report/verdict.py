@@ -1,0 +1,178 @@
+"""Which allocator did better, in sentences that claim no more than the intervals allow."""
+
+import math
+from collections import Counter
+
+from edgesim.report.experiment import ENERGY, RATE, Estimate, Experiment, Point, setting_text
+from edgesim.report.wording import counted, listed, percent, quantity, shortened
+
+_LEVEL = ("within noise", "identical")
+
+
+def comparison_finding(point: Point) -> list[str]:
+    ranking = point.ranking()
+    if not ranking:
+        return ["No task was counted in any run, so there is no violation rate to compare."]
+    leader, *others = ranking
+    if not others:
+        return [f"{_lowest_rate(point, ranking)} It used {_energy(point, leader)} a run."]
+    rates = [_lowest_rate(point, ranking), *_other_rates(point, leader, others)]
+    return [" ".join(rates), " ".join(_energies(point, ranking))]
+
+
+def front(point: Point) -> list[str]:
+    """The allocator with the lowest violation rate, and those that cannot be told from it."""
+    ranking = point.ranking()
+    return [
+        name
+        for name in ranking
+        if _same_rate(point, name, ranking[0])
+        or point.difference(name, ranking[0], RATE).verdict in _LEVEL
+    ]
+
+
+def _same_rate(point: Point, one: str, other: str) -> bool:
+    return point.estimate(one, RATE).mean == point.estimate(other, RATE).mean
+
+
+def _names(allocators: list[str]) -> str:
+    return listed(map(shortened, allocators), most=9)
+
+
+def _rate(point: Point, allocator: str) -> str:
+    return percent(point.estimate(allocator, RATE).mean)
+
+
+def _energy(point: Point, allocator: str) -> str:
+    return quantity(point.estimate(allocator, ENERGY).mean, "J")
+
+
+def _interval(rate: Estimate) -> str:
+    return f" (95% interval {percent(rate.low)} to {percent(rate.high)})" * rate.has_interval
+
+
+def _lowest_rate(point: Point, ranking: list[str]) -> str:
+    tied = [name for name in ranking if _same_rate(point, name, ranking[0])]
+    rate = point.estimate(ranking[0], RATE)
+    if rate.mean == 0:
+        limit = max(point.estimate(name, RATE).upper_limit for name in tied)
+        caution = f", though the true rate could be as high as {percent(limit)}"
+        return f"No deadline was missed under {_names(tied)}{caution * (not math.isnan(limit))}."
+    figure = f"{percent(rate.mean)} of tasks{_interval(rate)}"
+    if len(tied) == len(ranking):
+        return f"Under {_names(tied)}{' alike' * (len(tied) > 1)}, {figure} missed their deadline."
+    return f"The fewest deadlines were missed under {_names(tied)}: {figure}."
+
+
+def _other_rates(point: Point, leader: str, others: list[str]) -> list[str]:
+    behind = [name for name in others if not _same_rate(point, name, leader)]
+    verdicts = {name: point.difference(name, leader, RATE).verdict for name in behind}
+    close = [name for name in behind if verdicts[name] in _LEVEL]
+    worse = [name for name in behind if verdicts[name] == "higher"]
+    unsure = [name for name in behind if name not in close + worse]
+    sentences = []
+    if close:
+        sentences.append(f"The gap to {_names(close)} is within noise.")
+    if worse:
+        sentences.append(f"More were missed, beyond noise, under {_with_rates(point, worse)}.")
+    if unsure:
+        sentences.append(
+            f"More were missed under {_with_rates(point, unsure)}, "
+            "but too few replications pair up to tell that from noise."
+        )
+    return sentences
+
+
+def _with_rates(point: Point, ranked: list[str]) -> str:
+    if len(ranked) <= 3:
+        return listed(f"{shortened(name)} ({_rate(point, name)})" for name in ranked)
+    return f"{_names(ranked)} (from {_rate(point, ranked[0])} to {_rate(point, ranked[-1])})"
+
+
+def _energies(point: Point, ranking: list[str]) -> list[str]:
+    def joules(name: str) -> float:
+        return point.estimate(name, ENERGY).mean
+
+    leaders = sorted(front(point), key=joules)
+    best, cheapest = leaders[0], min(ranking, key=joules)
+    cost = f"{_energy(point, best)} a run, at a violation rate of {_rate(point, best)}"
+    if len(leaders) > 1:
+        among = "them" if len(leaders) == len(ranking) else _names(leaders)
+        sentences = [f"Among {among}, {shortened(best)} used the least energy: {cost}."]
+    else:
+        too = ", the least of all" * (joules(cheapest) == joules(best))
+        sentences = [f"Energy under {shortened(best)} was {cost}{too}."]
+    rivals = leaders[1:] if len(leaders) > 1 else [n for n in ranking if joules(n) > joules(best)]
+    verdicts = {name: point.difference(name, best, ENERGY).verdict for name in rivals}
+    if same := [name for name in rivals if joules(name) == joules(best)]:
+        sentences.append(f"So did {_names(same)}.")
+    if close := [name for name in rivals if verdicts[name] in _LEVEL and name not in same]:
+        sentences.append(f"The energy gap to {_names(close)} is within noise.")
+    if joules(cheapest) < joules(best):
+        noise = point.difference(cheapest, best, ENERGY).verdict in _LEVEL
+        sentences.append(
+            f"Under {shortened(cheapest)} it was lower, {_energy(point, cheapest)}"
+            f"{' (a gap within noise)' * noise}, but {_rate(point, cheapest)} of tasks missed "
+            "their deadline."
+        )
+    return sentences
+
+
+def sweep_finding(experiment: Experiment) -> list[str]:
+    points = [point for point in experiment.points if point.ranking()]
+    if not points:
+        return ["No task was counted in any run, so there is no violation rate to compare."]
+    cases = [(p.estimate(name, RATE).mean, p, name) for p in points for name in p.ranking()]
+    keys = listed(map(shortened, experiment.manifest.vary))
+    over = f"Over {counted(len(points), 'setting')} of {keys}"
+    (low, easy, best), (high, hard, worst) = (f(cases, key=lambda c: c[0]) for f in (min, max))
+    if high == 0:
+        return [
+            f"{over}, no deadline was missed. “Across the sweep” has upper limits for the rate."
+        ]
+    if low == high:
+        return [f"{over}, the violation rate was {percent(high)} throughout."]
+    several = len(experiment.manifest.allocators) > 1
+
+    def case(point: Point, allocator: str) -> str:
+        return f"{shortened(allocator)} at " * several + _short(experiment, point)
+
+    alone = sum(rate == low for rate, _, _ in cases) == 1
+    opening = (
+        f"{over}, the violation rate ran from {percent(low)}{f' ({case(easy, best)})' * alone} "
+        f"to {percent(high)} ({case(hard, worst)})."
+    )
+    return [opening, _leaders(experiment, points)] if several else [opening]
+
+
+def _short(experiment: Experiment, point: Point) -> str:
+    if len(point.values) > 1:
+        return point.name
+    return ", ".join(setting_text(experiment.manifest, *item) for item in point.values.items())
+
+
+def _leaders(experiment: Experiment, points: list[Point]) -> str:
+    wins: dict[str, list[str]] = {}
+    undecided = Counter[str]()
+    for point in points:
+        leader, *others = point.ranking()
+        if not others:
+            undecided["only one allocator has results"] += 1
+        elif len(front(point)) > 1:
+            undecided["the best allocators were level or within noise of each other"] += 1
+        elif all(point.difference(name, leader, RATE).verdict == "higher" for name in others):
+            wins.setdefault(leader, []).append(_short(experiment, point))
+        else:
+            undecided["there are too few replications to tell the lowest rate from noise"] += 1
+    sentences = []
+    for leader, settings in wins.items():
+        where = counted(len(settings), "setting")
+        if len(settings) <= 5 and len(experiment.manifest.vary) == 1:
+            where = listed(settings)
+        sentences.append(
+            f"At {where}, {shortened(leader)} missed the fewest deadlines, beyond noise."
+        )
+    for reason, count in undecided.items():
+        where = "every setting" if count == len(points) else counted(count, "setting")
+        sentences.append(f"At {where}, {reason}.")
+    return " ".join(sentences)
