@@ -1,0 +1,119 @@
+"""Starts the rounds, plays the faults, and reports on both."""
+
+from typing import Any
+
+import pandas as pd
+from simpy.events import URGENT
+
+from edgesim.scenario import Scenario
+from edgesim.scenario.bcfl import Bcfl
+from edgesim.simulation.clock import Clock
+from edgesim.simulation.consortium import tables
+from edgesim.simulation.consortium.faults import Part, changes_by_time, outages_of
+from edgesim.simulation.consortium.learning import Federation
+from edgesim.simulation.consortium.lumped import Lumped
+from edgesim.simulation.consortium.members import Members, Steps
+from edgesim.simulation.consortium.pbft import Pbft
+from edgesim.simulation.consortium.raft import Raft
+from edgesim.simulation.consortium.rounds import Round
+from edgesim.simulation.consortium.routes import Routes
+from edgesim.simulation.consortium.succession import Succession
+from edgesim.simulation.consortium.view import View
+from edgesim.simulation.server import Server
+
+PROTOCOLS: dict[str, type[View]] = {"pbft": Pbft, "raft": Raft}
+
+
+class Consortium:
+    """All that happens among servers. Without [bcfl] that is only the faults."""
+
+    def __init__(self, clock: Clock, scenario: Scenario, servers: dict[str, Server]) -> None:
+        self._clock, self._scenario = clock, scenario
+        self._servers = [servers[name] for name in scenario.network]
+        self._outages = outages_of(scenario.faults, list(scenario.network))
+        self._members: Members | None = None
+        self._consensus: Lumped | Succession | None = None
+        clock.process(self._play_faults())
+        if bcfl := scenario.bcfl:
+            self._members = Members(clock, bcfl, self._servers, self._federation(bcfl))
+            self._consensus = self._choose_consensus(self._members)
+            clock.process(self._start_rounds(self._members, self._consensus))
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """The result files, by stem."""
+        if (members := self._members) is None:
+            return {"rounds": tables.rounds_table([])}
+        frames = {
+            "rounds": tables.rounds_table(members.rounds),
+            "chain": tables.chain_table(members.all),
+            "blocks": tables.blocks_table(members.rounds),
+        }
+        if members.federation:
+            frames["learning"] = tables.learning_table(members.rounds, members.federation)
+        return frames
+
+    def summary(self) -> dict[str, Any]:
+        """The `bcfl` part of the summary, without the rounds that start in the warm-up."""
+        members = self._members
+        outcomes = (
+            [round_.outcome for round_ in members.rounds if round_.counted] if members else []
+        )
+        figures: dict[str, Any] = {
+            "servers": len(self._servers),
+            "rounds": len(outcomes),
+            "committed": len(outcomes) - outcomes.count("failed"),
+            "on_time": outcomes.count("on_time"),
+        }
+        if members and (federation := members.federation):
+            curve = tables.learning_table(members.rounds, federation)
+            figures["learning"] = tables.learning_summary(curve, federation.settings.target)
+        return figures
+
+    def server_summary(self, name: str) -> dict[str, int]:
+        """One server's part in the rounds."""
+        if self._members is None:
+            return {}
+        member = self._members.by_name[name]
+        return {
+            "updates": member.updates,
+            "led": member.led,
+            "height": member.replica.height,
+            "fetched": member.fetched,
+        }
+
+    def _federation(self, bcfl: Bcfl) -> Federation | None:
+        data = self._scenario.learning_data
+        if bcfl.learning is None or data is None:
+            return None
+        return Federation(bcfl.learning, data, len(self._servers), self._scenario.seed)
+
+    def _choose_consensus(self, members: Members) -> Lumped | Succession:
+        if members.bcfl.consensus == "lumped":
+            return Lumped(members)
+        routes = Routes(self._clock, self._scenario.network, self._outages)
+        protocol = PROTOCOLS[members.bcfl.consensus]
+        return Succession(members, routes, protocol, self._scenario)
+
+    def _start_rounds(self, members: Members, consensus: Lumped | Succession) -> Steps[None]:
+        bcfl, number, start = members.bcfl, 0, 0.0
+        # 3 * 0.3 is a hair under 0.9, and must not start a fourth round there.
+        while number == 0 or start < self._scenario.horizon * (1 - 1e-14):
+            yield self._clock.at(start)
+            counted = start >= self._scenario.warmup * (1 - 1e-14)
+            members.rounds.append(Round(number, start, bcfl.deadline, counted))
+            self._clock.process(consensus.play(members.rounds[-1]))
+            number += 1
+            start = number * bcfl.period
+
+    def _play_faults(self) -> Steps[None]:
+        """A fault takes effect before anything else that happens at the same instant."""
+        down: set[Part] = set()
+        for time, changes in changes_by_time(self._outages):
+            yield self._clock.at(time, URGENT)
+            for _, part, up in changes:
+                (down.remove if up else down.add)(part)
+                if len(part) == 1:
+                    server = self._servers[part[0]]
+                    (server.recover if up else server.crash)()
+            if self._consensus:
+                self._consensus.note_faults(down)

@@ -1,0 +1,102 @@
+"""The consortium's part of the results."""
+
+import json
+from collections.abc import Sequence
+from itertools import accumulate
+from typing import Any
+
+import pandas as pd
+
+from edgesim.simulation.consortium.learning import Federation
+from edgesim.simulation.consortium.members import Member
+from edgesim.simulation.consortium.rounds import Round
+
+ROUND_COLUMNS = {
+    "round": int,
+    "start": float,
+    "finish": float,
+    "outcome": str,
+    "leader": str,
+    "updates": int,
+    "messages": int,
+    "energy": float,
+    "views": int,
+    "held_by_phase": str,
+    "held_by_server": str,
+}
+CHAIN_COLUMNS = {
+    "server": str,
+    "height": int,
+    "time": float,
+    "round": int,
+    "previous": str,
+    "hash": str,
+}
+BLOCK_COLUMNS = {
+    "height": int,
+    "round": int,
+    "leader": str,
+    "updates": str,
+    "model": str,
+    "previous": str,
+    "hash": str,
+}
+LEARNING_COLUMNS = {"round": int, "time": float, "energy": float, "accuracy": float}
+
+
+def rounds_table(rounds: Sequence[Round]) -> pd.DataFrame:
+    """A row for each round, those of the warm-up too."""
+    return _table([_round_row(round_) for round_ in rounds], ROUND_COLUMNS)
+
+
+def _round_row(r: Round) -> tuple[Any, ...]:
+    updates = len(r.block.updates) if r.block else 0
+    agreed = r.number, r.start, r.finish, r.outcome, r.leader, updates, r.messages, r.energy
+    return *agreed, r.views, *r.held_by
+
+
+def chain_table(members: Sequence[Member]) -> pd.DataFrame:
+    """A row for each block on each server, with the time at which that server added it."""
+    rows = [
+        (member.name, block.height, time, block.round, block.previous, block.hash)
+        for member in members
+        for (_, block), time in zip(member.replica.chain, member.replica.times, strict=True)
+    ]
+    return _table(rows, CHAIN_COLUMNS)
+
+
+def blocks_table(rounds: Sequence[Round]) -> pd.DataFrame:
+    """The content of each committed block, once: on every server it would grow as servers squared."""
+    blocks = sorted((r.block for r in rounds if r.block), key=lambda block: block.height)
+    rows = [
+        (b.height, b.round, b.leader, json.dumps(b.updates), b.model_hash, b.previous, b.hash)
+        for b in blocks
+    ]
+    return _table(rows, BLOCK_COLUMNS)
+
+
+def learning_table(rounds: Sequence[Round], federation: Federation) -> pd.DataFrame:
+    """A row for each committed round, with the energy of all rounds up to it, failed ones too."""
+    spent = accumulate(round_.energy for round_ in rounds)
+    rows = [
+        (round_.number, round_.finish, energy, federation.accuracy(round_.block.model))
+        for round_, energy in zip(rounds, spent, strict=True)
+        if round_.block and round_.block.model is not None
+    ]
+    return _table(rows, LEARNING_COLUMNS)
+
+
+def learning_summary(curve: pd.DataFrame, target: float) -> dict[str, float | None]:
+    """The newest model's accuracy, and what it took to reach the target first."""
+    curve = curve.sort_values("time", kind="stable")
+    reached = curve[curve["accuracy"] >= target]
+    return {
+        "accuracy": float(curve["accuracy"].iloc[-1]) if len(curve) else None,
+        "target_accuracy": target,
+        "time_to_target": float(reached["time"].iloc[0]) if len(reached) else None,
+        "energy_to_target": float(reached["energy"].iloc[0]) if len(reached) else None,
+    }
+
+
+def _table(rows: Sequence[tuple[Any, ...]], columns: dict[str, type]) -> pd.DataFrame:
+    return pd.DataFrame(rows, columns=list(columns)).astype(columns)

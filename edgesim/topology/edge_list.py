@@ -1,0 +1,85 @@
+"""Edge lists: a table with a header, or bare lines of two servers and perhaps a latency."""
+
+import ast
+import csv
+import re
+from pathlib import Path
+from typing import Any
+
+from edgesim.errors import InputError
+from edgesim.files.tables import read_table
+from edgesim.topology.latency import LatencyRule
+from edgesim.topology.listing import Listing
+
+ENDS = (("source", "target"), ("from", "to"), ("src", "dst"), ("node1", "node2"))
+
+
+def from_edge_list(text: str, path: Path, rule: LatencyRule) -> Listing:
+    """The links of an edge list; its nodes are their ends."""
+    listing = Listing(str(path))
+    lines = [(number, line.strip()) for number, line in enumerate(text.split("\n"), start=1)]
+    lines = [(number, line) for number, line in lines if line.strip(",;") and line[0] not in "#%"]
+    for position, (_, line) in enumerate(lines[:30]):
+        words = re.split(r"[\s,;|\"]+", line.casefold())
+        if ends := next((pair for pair in ENDS if pair[0] in words and pair[1] in words), None):
+            if re.search(r"[,;\t|]", line):
+                _read_table(listing, path, ends, _cells(line, str(path)), rule)
+            elif set(words[:2]) == set(ends):
+                _read_lines(listing, lines[position + 1 :], words[2:])
+            else:
+                continue  # a title, such as "Links from A to B"
+            break
+    else:
+        _read_lines(listing, lines, ["latency"])
+    listing.nodes = {name: {} for a, b, _ in listing.links for name in (a, b)}
+    return listing
+
+
+def _read_table(
+    listing: Listing, path: Path, ends: tuple[str, str], titles: list[str], rule: LatencyRule
+) -> None:
+    measures = [title for title in titles if rule.reads(title.casefold())]
+    table = read_table(path, ends, optional=measures, decimal=rule.decimal)
+    measures = [title for title in measures if table.has(title)]
+    table.expect_numbers(measures)
+    columns = {title: (table.number_texts(title), table.cells(title)) for title in measures}
+    for row, (a, b) in enumerate(zip(*map(table.texts, ends), strict=True)):
+        # A cell that is no bare number may still be a quantity, such as "5 ms".
+        values = [(t, c[row] if n[row] == "nan" else n[row]) for t, (n, c) in columns.items()]
+        listing.add_link(a, b, values)
+
+
+def _read_lines(listing: Listing, lines: list[tuple[int, str]], names: list[str]) -> None:
+    for number, line in lines:
+        where = f"{listing.source}, line {number}"
+        line, brace, rest = re.split(r"\s#", line, maxsplit=1)[0].partition("{")
+        cells = _cells(line, where)
+        if not 2 <= len(cells) <= 2 + len(names) or not all(cells[:2]):
+            raise InputError(
+                f"{where}: {line[:60]!r} is not a link; write two servers and perhaps a latency, "
+                "or start the file with a header such as source,target,latency"
+            )
+        attributes = _dictionary(brace + rest, where) if brace else {}
+        listing.add_link(*cells[:2], [*zip(names, cells[2:], strict=False), *attributes.items()])
+
+
+def _cells(line: str, where: str) -> list[str]:
+    delimiter = next((mark for mark in "\t;,|" if mark in line), " ")
+    try:
+        cells = next(csv.reader([line.strip()], delimiter=delimiter, skipinitialspace=True), [])
+    except csv.Error as error:
+        raise InputError(f"{where}: cannot be split into cells ({error}); mend it") from None
+    while cells and not cells[-1].strip():
+        cells.pop()
+    return [cell.strip() for cell in cells]
+
+
+def _dictionary(text: str, where: str) -> dict[Any, Any]:
+    """The attributes that networkx writes after a link. Only literals are read; nothing runs."""
+    try:
+        attributes = ast.literal_eval(text) if len(text) <= 2000 else None
+    except (ValueError, SyntaxError, TypeError, MemoryError, OverflowError):
+        attributes = None
+    if not isinstance(attributes, dict):
+        raise InputError(f"{where}: {text[:60]!r} is unclear; write it as {{'latency': 0.005}}")
+    return attributes

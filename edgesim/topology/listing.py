@@ -1,0 +1,118 @@
+"""A network as its file lists it, and the rules that turn any such listing into a network."""
+
+import math
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Any
+
+import networkx as nx
+
+from edgesim.errors import InputError, suggest
+from edgesim.topology.latency import LatencyRule, number
+from edgesim.topology.network import Network, check_size
+
+Attributes = dict[str, Any]
+
+
+@dataclass
+class Listing:
+    """Nodes and links with their attributes; parallel links and self-loops are still there."""
+
+    source: str
+    nodes: dict[str, Attributes] = field(default_factory=dict)
+    links: list[tuple[str, str, Attributes]] = field(default_factory=list)
+
+    def add_node(self, given: object, attributes: Iterable[tuple[str, Any]] = ()) -> None:
+        """List a node, once."""
+        name = self.name_of(given)
+        if name in self.nodes:
+            raise InputError(f"{self.source}: two nodes have the id {name!r}; give each its own")
+        self.nodes[name] = _tidy(attributes)
+
+    def add_link(self, a: object, b: object, attributes: Iterable[tuple[str, Any]] = ()) -> None:
+        """List a link; its direction is ignored."""
+        self.links.append((self.name_of(a), self.name_of(b), _tidy(attributes)))
+
+    def name_of(self, given: object) -> str:
+        """A node's id as text, so that 3, 3.0 and "3" are one server."""
+        if isinstance(given, float) and given.is_integer():
+            given = int(given)
+        name = str(given).strip()
+        if not isinstance(given, str | int | float | list) or not name or not name.isprintable():
+            found = "missing" if given is None else f"{given!r:.40}"
+            raise InputError(
+                f"{self.source}: a node's id, or an end of a link, is {found}; "
+                "give a name or a number"
+            )
+        return name
+
+    def network(self, rule: LatencyRule) -> Network:
+        """Drop self-loops, keep the fastest of parallel links, and settle each latency."""
+        check_size(len(self.nodes), len(self.links), self.source)
+        places = {name: self._place(name) for name in self.nodes}
+        latencies: dict[tuple[str, str], float] = {}
+        for a, b, attributes in self.links:
+            where = f"{self.source}: the link from {a!r} to {b!r}"
+            self._require_nodes((a, b), where)
+            if a != b:
+                ends = min(a, b), max(a, b)
+                latency = rule.of_link(attributes, places[ends[0]], places[ends[1]], where)
+                latencies[ends] = min(latency, latencies.get(ends, math.inf))
+        network: Network = nx.Graph()
+        for name in sorted(self.nodes, key=_natural):
+            network.add_node(name, **_shown(name, self.nodes[name], places[name]))
+        network.add_edges_from((*ends, {"latency": latencies[ends]}) for ends in sorted(latencies))
+        return network
+
+    def _require_nodes(self, names: Iterable[str], where: str) -> None:
+        for name in names:
+            if name not in self.nodes:
+                remedy = suggest(name, self.nodes)
+                raise InputError(f"{where} ends at {name!r}, which is not a node; {remedy}")
+
+    def _place(self, name: str) -> tuple[float, float] | None:
+        """Longitude and latitude in degrees, where the node has both."""
+        attributes, where = self.nodes[name], f"{self.source}: node {name!r}"
+        given = _first(attributes, "longitude", "lon", "lng"), _first(attributes, "latitude", "lat")
+        if None in given:
+            return None
+        longitude, latitude = number(given[0]), number(given[1])
+        if not (abs(longitude) <= 360 and abs(latitude) <= 90):
+            raise InputError(
+                f"{where} has longitude {given[0]!r:.40} and latitude {given[1]!r:.40}; "
+                "give degrees, the latitude from -90 to 90"
+            )
+        return longitude, latitude
+
+
+def _tidy(attributes: Iterable[tuple[str, Any]]) -> Attributes:
+    """Names in lower case, and no empty values."""
+    return {
+        str(name).strip().casefold(): value
+        for name, value in attributes
+        if value is not None and not (isinstance(value, str) and not value.strip())
+    }
+
+
+def _first(attributes: Attributes, *names: str) -> Any:
+    return next((attributes[name] for name in names if name in attributes), None)
+
+
+def _natural(name: str) -> tuple[list[str], str]:
+    """Orders "2" before "10". The order of a file's rows must not decide who leads a round."""
+    return [part.zfill(20) if part.isdigit() else part for part in re.split(r"(\d+)", name)], name
+
+
+def _shown(name: str, attributes: Attributes, place: tuple[float, float] | None) -> Attributes:
+    """What a drawing needs: the label, and a position on the map or in the file's own plane."""
+    shown: Attributes = {}
+    label = _first(attributes, "label", "name")
+    if isinstance(label, str | int) and str(label).strip() != name:
+        shown["label"] = str(label).strip().encode(errors="replace").decode()
+    position = place or attributes.get("pos") or (attributes.get("x"), attributes.get("y"))
+    if isinstance(position, list | tuple) and len(position) == 2:
+        x, y = map(number, position)
+        if math.isfinite(x) and math.isfinite(y):
+            shown.update(x=x, y=y)
+    return shown

@@ -1,0 +1,50 @@
+"""What holds for every network, wherever it came from: its limits, and being in one piece."""
+
+from typing import TypeAlias
+
+import networkx as nx
+
+from edgesim.errors import InputError
+
+Network: TypeAlias = "nx.Graph[str]"
+
+MOST_SERVERS = 10_000
+MOST_LINKS = 1_000_000
+
+
+def check_size(servers: int, links: int, source: str) -> None:
+    """Refuse a network that is empty or too large to simulate."""
+    if servers == 0:
+        raise InputError(f"{source}: the network has no servers; list its nodes or its links")
+    for count, most, noun in (servers, MOST_SERVERS, "servers"), (links, MOST_LINKS, "links"):
+        if count > most:
+            raise InputError(
+                f"{source}: the network has {count:,} {noun} and the limit is {most:,}; "
+                "use a smaller network"
+            )
+
+
+def in_one_piece(network: Network, source: str, largest: bool) -> Network:
+    """The network if it is connected; else its largest part, or an error that names the parts."""
+    parts = sorted(nx.connected_components(network), key=len, reverse=True)
+    if len(parts) == 1:
+        return network
+    if largest:
+        network.remove_nodes_from([server for server in network if server not in parts[0]])
+        return network
+    described = "; ".join(_describe(network, part) for part in parts[:6])
+    raise InputError(
+        f"{source}: the network is not connected. Its {len(parts)} parts are: {described}"
+        f"{'; ...' if len(parts) > 6 else ''}. Link them, or add `largest = true` to "
+        "bcfl.topology to keep the largest"
+    )
+
+
+def _describe(network: Network, part: set[str], most: int = 4) -> str:
+    names = [
+        f"{server!r} {label}" if label else repr(server)
+        for server, label in network.nodes(data="label")
+        if server in part
+    ]
+    listed = ", ".join(names[:most]) + (", ..." if len(names) > most else "")
+    return f"{len(names)} server{'s' if len(names) > 1 else ''} ({listed})"
