@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from allocators.base import Allocator, OptionError, Setting, require_between, require_count
+from allocators.admm import Options, checked_options, history_of, new_log, with_bcfl_pinned
+from allocators.base import Allocator, Setting, require_between
 from allocators.compiled import kernel
 from allocators.mc_steps import (
     GLOBAL_A,
@@ -18,8 +19,8 @@ from allocators.mc_steps import (
     measure,
     set_penalties,
 )
-from allocators.physics import GRACE, Flags, Floats
-from allocators.problem import BCFL, ID, RATE, Allocation, Problem, Status, problem_of_table
+from allocators.physics import Floats
+from allocators.problem import BCFL, ID, Allocation, Problem, Status
 from allocators.scaled import (
     COLUMN,
     Scaled,
@@ -32,11 +33,6 @@ from allocators.scaled import (
     write_shares,
 )
 from allocators.triage import make_plan, share_leftovers
-
-_HISTORY = ("energy", "primal_residual", "dual_residual", "violation")
-_NO_HISTORY = np.empty((0, len(_HISTORY)))
-
-_Options = tuple[float, float, float, int]  # rho, beta, tolerance, max_iterations
 
 
 class McAdmm(Allocator):
@@ -55,14 +51,8 @@ class McAdmm(Allocator):
         max_iterations: int = 1000,
         history: bool = False,
     ) -> None:
-        require_between("rho", rho, 0.0)
-        require_between("beta", beta, 0.0)
-        require_between("tolerance", tolerance, 0.0, 1.0)
-        require_count("max_iterations", max_iterations, 10**6)
-        if not isinstance(history, bool):
-            raise OptionError(f"history is {history!r}; give true or false")
-        self._options: _Options = (float(rho), float(beta), float(tolerance), max_iterations)
-        self._history = history
+        self._options = checked_options(rho, beta, tolerance, max_iterations)
+        self._log = new_log(history, max_iterations)
 
     def start(self, setting: Setting) -> None:
         """Forget earlier epochs."""
@@ -74,7 +64,6 @@ class McAdmm(Allocator):
         """Iterate from the last epoch's shares and prices, then repair to a feasible point."""
         table = problem._table
         alpha, f = np.empty(table.shape[1]), np.empty(table.shape[1])
-        log = np.empty((self._options[3], len(_HISTORY))) if self._history else _NO_HISTORY
         feasible, converged, iterations, self._memory = _solve(
             table,
             problem.cpu,
@@ -82,15 +71,12 @@ class McAdmm(Allocator):
             self._rules,
             self._options,
             self._memory,
-            log,
+            self._log,
             alpha,
             f,
         )
         status: Status = "infeasible" if not feasible else "optimal" if converged else "unconverged"
-        allocation = Allocation(alpha, f, status, iterations)
-        if self._history:
-            allocation.history = dict(zip(_HISTORY, log[:iterations].T.copy(), strict=True))
-        return allocation
+        return Allocation(alpha, f, status, iterations, None, history_of(self._log, iterations))
 
 
 class CAdmm(McAdmm):
@@ -118,31 +104,7 @@ class CAdmm(McAdmm):
 
     def allocate(self, problem: Problem) -> Allocation:
         """Pin BCFL's shares and solve for the MEC tasks on a server smaller by that much."""
-        bcfl = problem.bcfl
-        if not bcfl.any():
-            return super().allocate(problem)
-        alpha, band = self._pin(bcfl & (problem.bits > 0))
-        cpu_shares, cpu = self._pin(bcfl & (problem.cycles > 0))
-        whole = Allocation(alpha, cpu_shares * problem.cpu)
-        lateness = max(0.0, np.max((problem.latency(whole) / problem.deadline)[bcfl]) - 1.0)
-        table = problem._table.compress(~bcfl, axis=1)
-        table[RATE] *= band
-        tasks = super().allocate(
-            problem_of_table(
-                band * problem.bandwidth, cpu * problem.cpu, problem.gamma, table, problem.time
-            )
-        )
-        if tasks.history is not None:
-            tasks.history["energy"] += problem.energy(whole)
-            tasks.history["violation"] = np.maximum(tasks.history["violation"], lateness)
-        whole.alpha[~bcfl], whole.f[~bcfl] = band * tasks.alpha, tasks.f
-        status = "infeasible" if lateness > GRACE else tasks.status
-        return Allocation(whole.alpha, whole.f, status, tasks.iterations, None, tasks.history)
-
-    def _pin(self, users: Flags) -> tuple[Floats, float]:
-        """Each job's pinned fraction of one resource, and the fraction left for MEC tasks."""
-        count = np.count_nonzero(users)
-        return users * (self._share / max(count, 1)), 1.0 - self._share if count else 1.0
+        return with_bcfl_pinned(problem, self._share, super().allocate)
 
 
 @kernel
@@ -151,7 +113,7 @@ def _solve(
     cpu: float,
     gamma: float,
     rules: tuple[bool, float],
-    options: _Options,
+    options: Options,
     memory: Floats,
     log: Floats,
     alpha: Floats,
@@ -174,12 +136,12 @@ def _solve(
 
 @kernel
 def _iterate(
-    table: Floats, scaled: Scaled, options: _Options, spare: Floats, prices: Prices, log: Floats
+    table: Floats, scaled: Scaled, options: Options, spare: Floats, prices: Prices, log: Floats
 ) -> tuple[bool, int, Prices]:
     """Run ADMM from this spare band and these prices; `spare` is left as the last local step's."""
     rho, beta, tolerance, max_iterations = options
     jobs = scaled.jobs
-    state = np.empty((STATE_ROWS, len(spare)))
+    state = np.zeros((STATE_ROWS, len(spare)))
     for job in range(len(spare)):
         state[A, job] = state[GLOBAL_A, job] = spare[job]
         state[PIVOT, job] = max(spare[job], 1e-12 * scaled.band)

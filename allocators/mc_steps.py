@@ -34,12 +34,13 @@ def set_penalties(scaled: Scaled, state: Floats, prices: Prices, rho: float) -> 
     give = exchange = 0.0
     for job in range(jobs.shape[1]):
         u, v, g = jobs[U, job], jobs[V, job], jobs[G, job]
-        a = state[PIVOT, job] = max(state[A, job], 0.5 * state[PIVOT, job])
+        a = state[PIVOT, job] = min(max(state[A, job], 0.5 * state[PIVOT, job]), scaled.band)
         c = u * v / a
         slope, radio = c / a, jobs[P, job] / (u + a) ** 2
         # Equal at the optimum. The second sees the steep part of the cost before a job reaches it.
         processor = max((2.0 * g * (v + c) + cpu_price) * slope, band_price - radio)
         along = 2.0 * rho * (radio / (u + a) + processor / a + g * slope * slope)
+        along = max(along, 0.25 * state[ALONG, job])
         state[ALONG, job], state[SLOPE, job] = along, slope
         give += 1.0 / along
         exchange += slope / along
@@ -119,7 +120,8 @@ def measure(scaled: Scaled, state: Floats, prices: Prices) -> tuple[float, float
         da, dc = a - state[GLOBAL_A, job], c - state[GLOBAL_C, job]
         pull += state[ALONG, job] * da * da
         if jobs[V, job] > 0.0:
-            pull += state[ACROSS, job] * (dc + state[SLOPE, job] * da) ** 2
+            offset = max(abs(dc + state[SLOPE, job] * da) - ROUNDING * c, 0.0)
+            pull += state[ACROSS, job] * offset * offset
     slack = math.sqrt(1.0 - scaled.least_cpu / scaled.cpu)
     primal = max(
         _mismatch(band_excess, scaled.band, prices[0] / cost, slack),
