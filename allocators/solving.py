@@ -1,14 +1,20 @@
 """One problem solved by itself, with no simulator."""
 
+import copy
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from allocators import registry
-from allocators.base import Allocator, OptionError, Setting
+from allocators.base import OptionError, Setting
+from allocators.contract import allocation_fault
 from allocators.physics import GRACE, Flags, Floats
+from allocators.plugins import Choice, Offer, choose
 from allocators.problem import Problem, Status
+
+
+class InvalidAllocation(ValueError):
+    """An allocator returned shares that no server could use; the message names it."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -32,20 +38,27 @@ class Solution:
     history: dict[str, Floats] | None
 
 
-def solve(problem: Problem, allocator: str | Allocator = "mc-admm", **options: Any) -> Solution:
-    """Allocate once, from a cold start. `options` are those of the allocator named."""
-    if isinstance(allocator, str):
-        allocator = registry.create(allocator, options)
-    elif options:
-        raise OptionError("options go with an allocator's name; give an object's to its class")
-    allocator.start(Setting(has_bcfl=bool(problem.bcfl.any())))
-    allocation = allocator.allocate(problem)
+def solve(problem: Problem, allocator: Offer = "mc-admm", **options: Any) -> Solution:
+    """Allocate once, from a cold start.
+
+    `allocator` is a name, `file.py:Class`, a class or an object, and `options` are its own, such
+    as `rho`, `beta`, `tolerance`, `max_iterations` and `history`.
+    """
+    choice = _choose(allocator, options)
+    instance = choice.create()
+    instance.setting = Setting(
+        late="finish" if problem.overdue.any() else "drop", has_bcfl=bool(problem.bcfl.any())
+    )
+    instance.start(instance.setting)
+    allocation = instance.allocate(copy.deepcopy(problem))
+    if fault := allocation_fault(problem, allocation):
+        raise InvalidAllocation(f"allocator {choice.name!r} {fault}")
     latency = problem.latency(allocation)
     on_time = latency <= problem.deadline * (1.0 + GRACE)
     return Solution(
         status=allocation.status or ("feasible" if on_time.all() else "infeasible"),
         energy=problem.energy(allocation),
-        iterations=allocation.iterations,
+        iterations=int(allocation.iterations),
         alpha=np.asarray(allocation.alpha, dtype=float),
         f=np.asarray(allocation.f, dtype=float),
         latency=latency,
@@ -53,3 +66,13 @@ def solve(problem: Problem, allocator: str | Allocator = "mc-admm", **options: A
         gap=allocation.gap,
         history=allocation.history,
     )
+
+
+def _choose(allocator: Offer, options: dict[str, Any]) -> Choice:
+    if isinstance(allocator, str):
+        return choose(allocator, dict.fromkeys([allocator, allocator.rpartition(":")[2]], options))
+    if isinstance(allocator, type):
+        return choose(allocator, {allocator.__name__: options})
+    if options:
+        raise OptionError("an allocator object has its options already; give them to its class")
+    return choose(allocator)

@@ -8,6 +8,7 @@ from edgesim.cli.experiments import compare, sweep
 from edgesim.cli.guard import guarded
 from edgesim.cli.report import report
 from edgesim.cli.run import run
+from edgesim.cli.solve import solve
 from edgesim.cli.terminal import say
 
 app = typer.Typer(
@@ -44,4 +45,5 @@ def edgesim(
 app.command("run")(guarded(run, compiles=True))
 app.command("compare")(guarded(compare, compiles=True))
 app.command("sweep")(guarded(sweep, compiles=True))
+app.command("solve")(guarded(solve, compiles=True))
 app.command("report")(guarded(report))

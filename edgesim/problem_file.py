@@ -1,0 +1,130 @@
+"""One epoch's problem as a JSON file: what `edgesim solve` reads, and a failed run leaves."""
+
+import json
+import reprlib
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, StrictBool, ValidationError
+
+from allocators.problem import Problem
+from edgesim.errors import InputError
+from edgesim.files.text import read_text
+from edgesim.scenario import fields
+
+_MEASURES = ("bits", "cycles", "deadline", "power", "snr")
+_MOST_ID = 2**53  # the job table holds floats
+
+
+def _folded(given: object) -> object:
+    return given.strip().casefold() if isinstance(given, str) else given
+
+
+class _Job(fields.Section):
+    id: fields.Whole | None = None
+    kind: Annotated[Literal["mec", "bcfl"], BeforeValidator(_folded)] = "mec"
+    bits: fields.Bits
+    cycles: fields.Cycles
+    deadline: fields.PositiveSeconds
+    power: fields.Watts
+    snr: fields.PositiveGain
+    overdue: StrictBool = False
+
+
+class _File(fields.Section):
+    format: Literal[1] = 1
+    time: fields.Seconds = 0.0
+    bandwidth: fields.PositiveHertz
+    cpu: fields.PositiveHertz
+    gamma: fields.Number
+    jobs: list[_Job]
+
+
+def read_problem(path: str | Path) -> Problem:
+    """The problem in a JSON file. A quantity is a number in SI units, or text with a unit."""
+    try:
+        saved = _File.model_validate(_parse(path))
+    except ValidationError as error:
+        raise InputError(f"{path}: {_first_fault(error)}") from None
+    return Problem(
+        bandwidth=saved.bandwidth,
+        cpu=saved.cpu,
+        gamma=saved.gamma,
+        time=saved.time,
+        bcfl=[job.kind == "bcfl" for job in saved.jobs],
+        overdue=[job.overdue for job in saved.jobs],
+        ids=_ids(saved.jobs, path),
+        **{name: [getattr(job, name) for job in saved.jobs] for name in _MEASURES},
+    )
+
+
+def write_problem(problem: Problem, path: str | Path) -> None:
+    """Save a problem, a job to a line, so that `read_problem` gives it back exactly."""
+    columns = {
+        "id": problem.ids.tolist(),
+        "kind": ["bcfl" if flag else "mec" for flag in problem.bcfl],
+        **{name: getattr(problem, name).tolist() for name in (*_MEASURES, "overdue")},
+    }
+    rows = zip(*columns.values(), strict=True)
+    jobs = ",\n".join(f"  {json.dumps(dict(zip(columns, row, strict=True)))}" for row in rows)
+    server = {name: float(getattr(problem, name)) for name in ("time", "bandwidth", "cpu", "gamma")}
+    head = json.dumps({"format": 1, **server}).removesuffix("}")
+    Path(path).write_text(f'{head}, "jobs": [\n{jobs}\n]}}\n', encoding="utf-8", newline="\n")
+
+
+def _parse(path: str | Path) -> dict[str, Any]:
+    text = read_text(path)
+    try:
+        document = json.loads(text, object_pairs_hook=_with_folded_keys)
+    except json.JSONDecodeError as error:
+        raise InputError(
+            f"{path}: line {error.lineno}, column {error.colno} is not valid JSON ({error.msg}); "
+            "give one JSON object, with no comments, decimal commas or trailing commas"
+        ) from None
+    except RecursionError:
+        raise InputError(f"{path}: nested too deeply; a problem is a list of flat jobs") from None
+    except fields.KeyProblem as error:
+        raise InputError(f"{path}: {reprlib.repr(error.key)} {error}") from None
+    except ValueError:  # Python's limit on the digits of an integer
+        raise InputError(f"{path}: a number has thousands of digits; shorten it") from None
+    if not isinstance(document, dict):
+        raise InputError(f"{path}: not a problem; give an object with bandwidth, cpu, gamma, jobs")
+    return document
+
+
+def _with_folded_keys(pairs: list[tuple[str, Any]]) -> dict[object, Any]:
+    found = {}
+    for key, value in pairs:
+        if _folded(key) in found:
+            raise fields.KeyProblem(key, "stands twice in one object; keep one")
+        found[_folded(key)] = value
+    return found
+
+
+def _first_fault(error: ValidationError) -> str:
+    fault = error.errors()[0]
+    cause = fault.get("ctx", {}).get("error")
+    place = [*fault["loc"], *([cause.key] if isinstance(cause, fields.KeyProblem) else [])]
+    key = "".join(f"[{part}]" if isinstance(part, int) else f".{part[:60]}" for part in place)[1:]
+    if cause is not None:
+        return f"{key}: {cause}"
+    if fault["type"] == "missing":
+        return f"{key}: missing; add it"
+    remedy = {
+        "model_type": f"give an object with {', '.join(_MEASURES)}",
+        "bool_type": "give true or false",
+    }.get(fault["type"], fault["msg"].replace("Input should", "it must"))
+    return f"{key}: {reprlib.repr(fault['input'])} cannot stand here; {remedy}"
+
+
+def _ids(jobs: list[_Job], path: str | Path) -> list[int]:
+    """A job without an id takes the one after the last."""
+    ids = [-1]
+    for place, job in enumerate(jobs):
+        ids.append(ids[-1] + 1 if job.id is None else job.id)
+        if not ids[-2] < ids[-1] < _MOST_ID:
+            raise InputError(
+                f"{path}: jobs[{place}].id is {ids[-1]}; ids must rise from job to job and stay "
+                "below 2^53, so sort the jobs or leave the ids out"
+            )
+    return ids[1:]
