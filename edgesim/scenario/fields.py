@@ -1,10 +1,12 @@
 """The base of every table in a scenario, and the types of its keys."""
 
+import difflib
+import math
 import numbers
 import reprlib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import partial
-from typing import Annotated, Any
+from typing import Annotated, Any, get_args
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
@@ -49,9 +51,33 @@ class Section(BaseModel):
             raise KeyProblem(given[1], f"{given[0]} is set too; keep one of them")
 
 
-def measures(kind: units.Kind) -> BeforeValidator:
+def model_by_tag(given: object, tag: str, models: Iterable[type[Section]]) -> type[Section]:
+    """The model that a table asks for by its key `tag`."""
+    choices = {get_args(model.model_fields[tag].annotation)[0]: model for model in models}
+    if not isinstance(given, Mapping):
+        raise ValueError(f'give a table, like {{ {tag} = "{next(iter(choices))}", ... }}')
+    if tag not in given:
+        strangers = [
+            str(k) for k in given if all(k not in m.model_fields for m in choices.values())
+        ]
+        if near := difflib.get_close_matches(tag, strangers, n=1, cutoff=0.5):
+            raise KeyProblem(near[0], f"unknown key; did you mean {tag!r}?")
+        raise KeyProblem(tag, f"missing; {suggest('', choices)}")
+    if (name := str(given[tag])) not in choices:
+        raise KeyProblem(tag, f"{reprlib.repr(name)} is unknown; {suggest(name, choices)}")
+    return choices[name]
+
+
+def measures(kind: units.Kind, unlimited: bool = False) -> BeforeValidator:
     """The annotation of a float that may be written with a unit."""
-    return BeforeValidator(partial(units.to_si, kind=kind), json_schema_input_type=float | str)
+    reader = partial(_limit if unlimited else units.to_si, kind=kind)
+    return BeforeValidator(reader, json_schema_input_type=float | str)
+
+
+def _limit(given: object, kind: units.Kind) -> float:
+    if isinstance(given, str | float) and given in ("unlimited", math.inf):
+        return math.inf
+    return units.to_si(given, kind)
 
 
 def kind_of(annotation: object) -> units.Kind | None:
@@ -60,7 +86,8 @@ def kind_of(annotation: object) -> units.Kind | None:
     return reader.keywords.get("kind") if isinstance(reader, partial) else None
 
 
-def _name(given: object) -> str:
+def to_name(given: object) -> str:
+    """A name without stray spaces; a whole number stands for its digits."""
     if isinstance(given, bool) or not isinstance(given, str | numbers.Integral):
         raise ValueError(f"{reprlib.repr(given)} is not a name; write it in quotes")
     if not (name := str(given).strip()):
@@ -74,7 +101,7 @@ def _whole(given: Any) -> int:
     return int(given)  # type: ignore[call-overload, no-any-return]
 
 
-Name = Annotated[str, BeforeValidator(_name, json_schema_input_type=str | int)]
+Name = Annotated[str, BeforeValidator(to_name, json_schema_input_type=str | int)]
 Whole = Annotated[int, Field(ge=0, lt=2**63), BeforeValidator(_whole)]
 
 Number = Annotated[float, measures(units.NUMBER)]

@@ -185,7 +185,7 @@ def _registry() -> Any:
     import pint
 
     lines = [f"{name} = {meaning}" for name, meaning in _definitions().items()]
-    return pint.UnitRegistry(lines, non_int_type=Fraction)  # type: ignore[arg-type]
+    return pint.UnitRegistry(lines, non_int_type=Fraction)
 
 
 @cache

@@ -1,0 +1,88 @@
+"""The checks that need the whole scenario: names that must exist, and limits on a run's size."""
+
+from collections.abc import Iterable
+
+from allocators import registry
+from allocators.base import OptionError
+from edgesim.errors import suggest
+from edgesim.scenario.arrivals import Mmpp
+from edgesim.scenario.fields import KeyProblem
+from edgesim.scenario.loaded import Scenario
+from edgesim.scenario.settings import Settings
+
+MOST_EVENTS = 1e10  # of each kind: tasks, epochs, changes of a burst's state
+MOST_ROUNDS = 1e8  # times the number of servers
+MOST_DEVICES = 10**7
+MOST_SECONDS = 1e10  # beyond this the clock cannot tell microseconds apart
+
+
+def check_allocators(settings: Settings) -> None:
+    """Refuse unknown allocators and options. A user's file is never looked at, let alone run."""
+    chosen = settings.policy.allocator
+    if not (chosen in registry.BUILT_IN or registry.is_file_reference(chosen)):
+        known = registry.names()
+        if chosen not in known:
+            raise KeyProblem("policy.allocator", f"{chosen!r} is unknown; {suggest(chosen, known)}")
+    for name, options in settings.allocators.items():
+        if name in registry.BUILT_IN:
+            try:
+                registry.create(name, options)
+            except OptionError as error:
+                raise KeyProblem(f"allocators.{name}", str(error)) from None
+        elif not name[0].isupper() and name not in registry.names():  # a class has a capital
+            remedy = suggest(name, registry.names())
+            raise KeyProblem(f"allocators.{name}", f"unknown allocator; {remedy}")
+
+
+def check_server_names(scenario: Scenario) -> None:
+    """Refuse a server that the topology lacks."""
+    settings = scenario.settings
+    _require_servers("servers", settings.servers, scenario)
+    for group in settings.devices:
+        _require_servers(f"devices.{group.name}.servers", group.servers or (), scenario)
+    for trace in settings.traces:
+        if isinstance(trace.server, str):
+            _require_servers(f"traces.{trace.name}.server", [trace.server], scenario)
+
+
+def check_limits(scenario: Scenario) -> None:
+    """Refuse a run that would never finish, or that would have nothing to measure."""
+    horizon, servers = scenario.horizon, len(scenario.servers)
+    _at_most("duration", horizon, MOST_SECONDS, "seconds", "check the unit of time")
+    if scenario.warmup > 0 and scenario.warmup >= horizon:
+        raise KeyProblem("warmup", f"covers the whole run of {horizon:g} s; shorten it")
+    _check_devices(scenario)
+    if epoch := scenario.policy.epoch:
+        epochs = servers * max(horizon, 1.0) / epoch
+        _at_most("policy.epoch", epochs, MOST_EVENTS, "epochs", 'lengthen it, or use "event"')
+    if scenario.bcfl:
+        rounds = servers * horizon / scenario.bcfl.period
+        _at_most("bcfl.period", rounds, MOST_ROUNDS, "rounds on all servers", "lengthen it")
+        if scenario.bcfl.consensus == "pbft":
+            _at_most("bcfl.period", rounds * servers, MOST_EVENTS, "votes", "lengthen it")
+
+
+def _check_devices(scenario: Scenario) -> None:
+    devices = tasks = 0.0
+    for group in scenario.settings.devices:
+        key, copies = f"devices.{group.name}", len(group.servers or scenario.servers)
+        devices += group.count * copies
+        tasks += scenario.expected_of(group)
+        _at_most(f"{key}.count", devices, MOST_DEVICES, "devices", "use fewer, at a higher rate")
+        _at_most(key, tasks, MOST_EVENTS, "tasks", "lower the rate, the count or the duration")
+        if isinstance(process := group.arrivals, Mmpp):
+            start, end = group.presence(scenario.horizon)
+            changes = copies * len(process.stays) * (end - start) / sum(process.stays)
+            _at_most(f"{key}.arrivals.stays", changes, MOST_EVENTS, "bursts", "lengthen them")
+
+
+def _at_most(key: str, count: float, limit: float, things: str, remedy: str) -> None:
+    if not count <= limit:
+        raise KeyProblem(key, f"implies {count:.3g} {things}; the limit is {limit:g}, so {remedy}")
+
+
+def _require_servers(key: str, names: Iterable[str], scenario: Scenario) -> None:
+    for name in names:
+        if name not in scenario.servers:
+            remedy = suggest(name, scenario.servers)
+            raise KeyProblem(key, f"the topology has no server {name!r}; {remedy}")

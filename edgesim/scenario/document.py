@@ -1,0 +1,93 @@
+"""Finding a scenario file, and reading it into plain dictionaries and lists."""
+
+import datetime
+import os
+import re
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from edgesim.errors import InputError, suggest
+from edgesim.files.text import decode, read_bytes
+
+MOST_DEPTH = 16
+MOST_SCENARIO_BYTES = 2**24
+
+# tomllib takes time and memory quadratic in the steps of a dotted key.
+_DEEP_KEY = re.compile(r"""(?:\.[ \t]*+(?:[\w-]++|"[^"\n]{0,200}+"|'[^'\n]{0,200}+')[ \t]*+){64}""")
+_TOO_DEEP = f"nested more than {MOST_DEPTH} deep; no scenario key is, so check the brackets"
+
+
+def bundled() -> dict[str, Path]:
+    """The scenarios that run by name: packaged in a wheel, or beside the source in a checkout."""
+    package = Path(__file__).resolve().parents[1]
+    folder = package / "bundled" if (package / "bundled").is_dir() else package.parent / "scenarios"
+    return {path.stem: path for path in sorted(folder.glob("*.toml"), key=lambda path: path.stem)}
+
+
+def locate(source: str | Path) -> Path:
+    """The file that a path or a bundled name stands for. A file of that name comes first."""
+    path, known = Path(os.path.expanduser(source)), bundled()  # noqa: PTH111 (never raises)
+    if os.path.isfile(path):  # noqa: PTH113 (never raises)
+        return path
+    if str(source) in known:
+        return known[str(source)]
+    if os.path.isfile(path / "scenario.toml"):  # noqa: PTH113
+        raise InputError(f"{source}: a folder; to run it again, give {path / 'scenario.toml'}")
+    if len(path.parts) > 1 or (path.suffix and path.stem not in known):
+        return path
+    nearby = [file.name for file in Path().glob("*.toml")]
+    remedy = suggest(str(source), [*known, *nearby], most=24)
+    raise InputError(f"{source}: neither a file nor a bundled scenario; {remedy}")
+
+
+def read_document(path: Path) -> dict[str, Any]:
+    """The tables of a TOML file."""
+    text = decode(read_bytes(path, MOST_SCENARIO_BYTES), path)
+    text = text.replace("\N{NO-BREAK SPACE}", " ")  # comes with text pasted from a web page
+    if _DEEP_KEY.search(text):
+        raise InputError(f"{path}: {_TOO_DEEP}")
+    try:
+        return tomllib.loads(text)
+    except RecursionError:
+        raise InputError(f"{path}: {_TOO_DEEP}") from None
+    except ValueError as error:
+        raise InputError(f"{path}: not valid TOML: {error}{_advice(text, str(error))}") from None
+
+
+def plain(value: Any, depth: int = 0) -> Any:
+    """A deep copy made only of what TOML can hold, and None; else InputError."""
+    if depth > MOST_DEPTH:
+        raise InputError(_TOO_DEEP)
+    if isinstance(value, np.generic | np.ndarray):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {str(key): plain(entry, depth + 1) for key, entry in value.items()}
+    if isinstance(value, list | tuple | range):
+        return [plain(entry, depth + 1) for entry in value]
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    if isinstance(value, datetime.timedelta):
+        return f"{value.total_seconds()!r} s"
+    if value is None or isinstance(value, str | int | float | datetime.date | datetime.time):
+        return value
+    raise InputError(f"holds a {type(value).__name__}; use numbers, text, lists and dictionaries")
+
+
+def _advice(text: str, complaint: str) -> str:
+    place = re.search(r"line (\d+)", complaint)
+    line = text.split("\n")[int(place[1]) - 1] if place else text.rstrip().rpartition("\n")[2]
+    if re.search("[\u2018\u2019\u201c-\u201e]", line):
+        remedy = "use straight quotes"
+    elif "\\" in line:
+        remedy = "write a path with forward slashes, or in single quotes"
+    elif re.search(r"overwrite|twice", complaint):
+        remedy = "set each key once"
+    elif re.search(r"=\s*-?\d+,\d", line):
+        remedy = "write numbers with a decimal point and no thousands separator"
+    else:
+        remedy = 'write key = value, with text and units in quotes, like "20 MHz"'
+    return f"; in {line.strip()[:100]!r}, {remedy}"

@@ -1,0 +1,118 @@
+"""A scenario that has been read and checked, with every file that it names."""
+
+import hashlib
+import json
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import networkx as nx
+import tomli_w
+
+from allocators import registry
+from edgesim.scenario.bcfl import Bcfl, Fault
+from edgesim.scenario.learning_data import LearningData
+from edgesim.scenario.settings import Policy, ServerSpec, Settings
+from edgesim.scenario.sources import Devices
+from edgesim.scenario.trace_rows import TraceRows
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Scenario:
+    """Everything a run needs, in SI units. Make one, or a changed copy, with `load`."""
+
+    name: str
+    settings: Settings = field(repr=False)
+    servers: dict[str, ServerSpec] = field(repr=False)  # in the network's order
+    network: "nx.Graph[str]" = field(repr=False)
+    learning_data: LearningData | None = field(repr=False)
+    trace_rows: dict[str, TraceRows] = field(repr=False)  # by the trace's name
+    input_digests: dict[str, str] = field(repr=False)  # the SHA-256 of each file read, by path
+    origin: str = field(repr=False)  # what messages call it
+    folder: Path = field(repr=False)  # that its relative paths start from
+
+    @property
+    def seed(self) -> int:
+        """The root of every random stream."""
+        return self.settings.seed
+
+    @property
+    def duration(self) -> float | None:
+        """When arrivals stop; None if the traces are replayed whole."""
+        return self.settings.duration
+
+    @property
+    def warmup(self) -> float:
+        """Tasks that arrive before this are left out of the summary."""
+        return self.settings.warmup
+
+    @property
+    def policy(self) -> Policy:
+        """The allocator, the epochs and the rules for admission and lateness."""
+        return self.settings.policy
+
+    @property
+    def allocators(self) -> dict[str, dict[str, Any]]:
+        """The options that the scenario sets, by allocator."""
+        return self.settings.allocators
+
+    @property
+    def bcfl(self) -> Bcfl | None:
+        """The learning rounds and their consortium, if there are any."""
+        return self.settings.bcfl
+
+    @property
+    def faults(self) -> list[Fault]:
+        """The outages of servers and links."""
+        return list(self.settings.faults)
+
+    @property
+    def horizon(self) -> float:
+        """The duration, or else the last arrival in the traces."""
+        if self.duration is not None:
+            return self.duration
+        return max(float(rows.times[-1]) for rows in self.trace_rows.values())
+
+    @property
+    def expected_tasks(self) -> float:
+        """The mean number of tasks in a run, warm-up included."""
+        drawn = sum(self.expected_of(group) for group in self.settings.devices)
+        return drawn + sum(rows.count_before(self.duration) for rows in self.trace_rows.values())
+
+    def expected_of(self, group: Devices) -> float:
+        """The mean number of one group's tasks, on all its servers."""
+        devices = group.count * len(group.servers or self.servers)
+        return devices * group.arrivals.expected(*group.presence(self.horizon))
+
+    @property
+    def fingerprint(self) -> str:
+        """A hash of the settings and of the contents of their files, wherever those lie."""
+        document = self.settings.document()
+        document.pop("name", None)
+        for _, table in tables_with_files(document):
+            table["file"] = self.input_digests[table["file"]]
+        text = json.dumps(document, sort_keys=True, default=str)
+        return hashlib.sha256(text.encode()).hexdigest()
+
+    def to_toml(self, allocator: str | None = None) -> str:
+        """A scenario file that gives the same results, under `allocator` if one is named."""
+        document = self.settings.document()
+        chosen = document["policy"]["allocator"] = allocator or self.policy.allocator
+        if chosen in registry.BUILT_IN:
+            options = registry.defaults(chosen) | self.allocators.get(chosen, {})
+            if options := {key: value for key, value in options.items() if value is not None}:
+                document.setdefault("allocators", {})[chosen] = options
+        return "# Bare numbers are in SI units, with bits for data.\n" + tomli_w.dumps(document)
+
+
+def tables_with_files(document: Mapping[str, Any]) -> Iterator[tuple[str, dict[str, Any]]]:
+    """Each table that names a file under the key `file`, with that key in full."""
+    traces, bcfl = document.get("traces"), document.get("bcfl")
+    for index, table in enumerate(traces if isinstance(traces, list | tuple) else ()):
+        if isinstance(table, dict) and isinstance(table.get("file"), str):
+            yield f"traces.{table.get('name', index)}.file", table
+    for key in ("topology", "learning") if isinstance(bcfl, dict) else ():
+        table = document["bcfl"].get(key)
+        if isinstance(table, dict) and isinstance(table.get("file"), str):
+            yield f"bcfl.{key}.file", table

@@ -1,0 +1,157 @@
+"""`load`: from a file, a name, a dictionary or another scenario to a checked `Scenario`."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from edgesim.errors import InputError
+from edgesim.files.text import digest
+from edgesim.scenario import checks
+from edgesim.scenario.bcfl import check_faults, check_voters, load_network
+from edgesim.scenario.document import locate, plain, read_document
+from edgesim.scenario.fields import KeyProblem
+from edgesim.scenario.learning_data import load_learning_data
+from edgesim.scenario.loaded import Scenario, tables_with_files
+from edgesim.scenario.messages import explain
+from edgesim.scenario.overrides import apply_overrides
+from edgesim.scenario.settings import ServerSpec, Settings
+from edgesim.scenario.trace_rows import TraceRows, read_trace, reading_of
+
+Source = str | Path | Mapping[str, Any] | Scenario
+
+
+def load(source: Source, overrides: Mapping[str, Any] | None = None) -> Scenario:
+    """Read and check a scenario, with every file that it names.
+
+    `source` is a path, a bundled name, a dictionary as parsed from TOML, or a scenario that is
+    loaded already. `overrides` maps dotted keys, such as "server.cpu", to new values.
+    """
+    if isinstance(source, Scenario):
+        if not overrides:
+            return source
+        return _build(source.settings.document(), overrides, source.origin, source.folder, source)
+    if isinstance(source, Mapping):
+        return _build(source, overrides, "scenario", Path.cwd())
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"{source!r} is not a scenario; give a path, a name or a dictionary")
+    path = locate(source)
+    document = {"name": path.name.removesuffix(".gz").removesuffix(".toml")} | read_document(path)
+    return _build(document, overrides, str(source), path.resolve().parent, path=path.resolve())
+
+
+def _build(
+    given: Mapping[str, Any],
+    overrides: Mapping[str, Any] | None,
+    origin: str,
+    folder: Path,
+    earlier: Scenario | None = None,
+    path: Path | None = None,
+) -> Scenario:
+    try:
+        document = {"name": "scenario"} | plain(given)
+        _make_paths_absolute(document, [folder])
+        apply_overrides(document, overrides or {})
+        _make_paths_absolute(document, [Path.cwd(), folder])
+        try:
+            settings = Settings.model_validate(document)
+        except ValidationError as error:
+            raise InputError(explain(error, document)) from None
+        checks.check_allocators(settings)
+        scenario = _read_files(settings, origin, folder, earlier, path)
+        checks.check_server_names(scenario)
+        checks.check_limits(scenario)
+        check_faults(scenario.faults, scenario.network)
+    except KeyProblem as problem:
+        raise InputError(f"{origin}: {problem.key}: {problem}") from None
+    except InputError as error:
+        raise InputError(f"{origin}: {error}") from None
+    return scenario
+
+
+def _make_paths_absolute(document: dict[str, Any], folders: list[Path]) -> None:
+    """A path in a file starts from its folder; one in an override may also start from here."""
+    for key, table in tables_with_files(document):
+        written = os.path.expanduser(table["file"])  # noqa: PTH111 (never raises)
+        if "\0" in written or not written.strip():
+            raise KeyProblem(key, f"{written!r} is not a path; name a file")
+        if Path(written).is_absolute():
+            table["file"] = written
+            continue
+        spellings = (written, written.replace("\\", "/"))
+        places = [os.path.realpath(folder / name) for folder in folders for name in spellings]
+        found = sorted(set(filter(os.path.exists, places)))
+        if len(found) > 1:
+            raise KeyProblem(key, f"could be {found[0]} or {found[1]}; give the full path")
+        table["file"] = (found or places)[0]
+
+
+def _read_files(
+    settings: Settings, origin: str, folder: Path, earlier: Scenario | None, path: Path | None
+) -> Scenario:
+    """Whatever `earlier` read under the same settings is taken from it, not from the disk."""
+    if earlier and _topology(earlier.settings) == _topology(settings):
+        network = earlier.network
+        if settings.bcfl:
+            check_voters(settings.bcfl, network)
+    else:
+        network = load_network(settings.bcfl, folder)
+    if earlier and _learning_table(earlier.settings) == _learning_table(settings):
+        learning_data = earlier.learning_data
+    else:
+        learning_data = load_learning_data(settings.bcfl, folder)
+    trace_rows = _read_traces(settings, list(network), earlier)
+    return Scenario(
+        name=settings.name or "scenario",
+        settings=settings,
+        servers={name: _server(settings, name) for name in network},
+        network=network,
+        learning_data=learning_data,
+        trace_rows=trace_rows,
+        input_digests=_digests(settings, earlier, path),
+        origin=origin,
+        folder=folder,
+    )
+
+
+def _topology(settings: Settings) -> object:
+    return settings.bcfl and settings.bcfl.topology
+
+
+def _learning_table(settings: Settings) -> object:
+    learning = settings.bcfl and settings.bcfl.learning
+    return learning and (learning.file, learning.label, learning.features)
+
+
+def _read_traces(
+    settings: Settings, servers: list[str], earlier: Scenario | None
+) -> dict[str, TraceRows]:
+    known = {}
+    if earlier and list(earlier.servers) == servers:
+        known = {reading_of(old): earlier.trace_rows[old.name] for old in earlier.settings.traces}
+    rows = {}
+    for trace in settings.traces:
+        try:
+            rows[trace.name] = known.get(reading_of(trace)) or read_trace(trace, servers)
+        except InputError as error:
+            raise KeyProblem(f"traces.{trace.name}", str(error)) from None
+    return rows
+
+
+def _server(settings: Settings, name: str) -> ServerSpec:
+    if changes := settings.servers.get(name):
+        return settings.server.model_copy(update=changes.model_dump(exclude_none=True))
+    return settings.server
+
+
+def _digests(settings: Settings, earlier: Scenario | None, path: Path | None) -> dict[str, str]:
+    known = dict(earlier.input_digests) if earlier else {}
+    files = [table["file"] for _, table in tables_with_files(settings.document())]
+    if earlier:
+        named = {table["file"] for _, table in tables_with_files(earlier.settings.document())}
+        files += [file for file in known if file not in named]  # the scenario file itself
+    elif path:
+        files.append(str(path))
+    return {file: known.get(file) or digest(file) for file in files}

@@ -1,0 +1,101 @@
+"""Dotted keys such as `devices.cameras.count`, and setting them in a scenario's document."""
+
+import re
+import tomllib
+from collections.abc import Mapping
+from typing import Any
+
+from edgesim.errors import suggest
+from edgesim.scenario.document import MOST_DEPTH, plain
+from edgesim.scenario.fields import KeyProblem
+
+_STEP = r'"[^"]*"|[^."]+'
+_LISTS = ("devices", "traces", "faults")
+_TEXT_KEYS = ("name", "file", "column", "sheet", "delimiter", "decimal", "unit")
+# Setting one key of a group takes the others out.
+_ALTERNATIVES = (("cycles", "cycles_per_bit"), ("gain", "distance", "snr"))
+
+
+def apply_overrides(document: dict[str, Any], overrides: Mapping[str, Any]) -> None:
+    """Set each key in turn. A value of None, or the text `null`, takes the key out."""
+    for key, given in overrides.items():
+        try:
+            steps = split_key(str(key))
+            _set(document, steps, plain(_parse(given, steps[-1])))
+        except ValueError as error:
+            raise KeyProblem(str(key), str(error)) from None
+
+
+def split_key(key: str) -> list[str]:
+    """The steps of a dotted key; a name that holds a dot is written in double quotes."""
+    steps = re.findall(_STEP, key)
+    if ".".join(steps) != key or not 0 < len(steps) <= MOST_DEPTH:
+        raise ValueError("not a key; write one like server.cpu or devices.cameras.count")
+    return [step.strip().strip('"') for step in steps]
+
+
+def position(entries: Any, step: str) -> int:
+    """The entry of a list that has this name, or else this index from 0."""
+    given = [e.get("name", "") if isinstance(e, dict) else getattr(e, "name", "") for e in entries]
+    names = [str(name).strip() for name in given]
+    if step and step in names:
+        return names.index(step)
+    if step.isdecimal() and int(step) < len(names):
+        return int(step)
+    if not names:
+        raise ValueError("the scenario has no such entries; add them to its file")
+    choices = [name or str(index) for index, name in enumerate(names)]
+    raise ValueError(f"there is no entry {step!r}; {suggest(step, choices)}")
+
+
+def _parse(given: Any, last_step: str) -> Any:
+    """Text is a TOML value if it reads as one, so `3`, `true` and `[1, 2]` need no more."""
+    if not isinstance(given, str):
+        return given
+    if given.strip() == "null":
+        return None
+    try:
+        parsed = tomllib.loads(f"value = {given}")
+    except (ValueError, RecursionError) as error:
+        if given.lstrip().startswith(("{", "[")) and last_step not in _TEXT_KEYS:
+            reason = str(error).partition(" (at")[0].lower()
+            raise ValueError(f"not valid TOML ({reason}); quote the text inside it") from None
+        return given
+    is_text = last_step in _TEXT_KEYS and not isinstance(parsed["value"], str)
+    return given if is_text or len(parsed) > 1 else parsed["value"]
+
+
+def _set(document: dict[str, Any], steps: list[str], value: Any) -> None:
+    node: Any = document
+    for depth, step in enumerate(steps[:-1]):
+        if isinstance(node, list):
+            node = node[position(node, step)]
+        elif value is None and step not in node:
+            raise ValueError(f"{step!r} is not set, so cannot be removed; {suggest(step, node)}")
+        else:
+            node = node.setdefault(step, [] if depth == 0 and step in _LISTS else {})
+        if not isinstance(node, dict | list):
+            whole = ".".join(steps[: depth + 1])
+            raise ValueError(f"{whole} is a single value, not a table; set {whole} as a whole")
+    last = position(node, steps[-1]) if isinstance(node, list) else steps[-1]
+    if value is not None:
+        node[last] = value
+        if isinstance(node, dict):
+            _drop_alternatives(node, steps)
+    elif isinstance(node, list):
+        del node[int(last)]
+    elif last in node or steps[0] == "allocators":
+        node.pop(last, None)
+    else:
+        node[last] = None  # so that a misspelt key is still refused
+
+
+def _drop_alternatives(table: dict[str, Any], steps: list[str]) -> None:
+    groups: tuple[tuple[str, ...], ...] = ()
+    if (steps[0], len(steps)) in (("devices", 3), ("traces", 3), ("bcfl", 2)):
+        groups = _ALTERNATIVES
+    for group in groups:
+        if steps[-1] in group:
+            for other in set(group) - {steps[-1]}:
+                if table.pop(other, None) is not None and other == "distance":
+                    table.pop("path_loss", None)

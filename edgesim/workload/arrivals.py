@@ -1,0 +1,130 @@
+"""When a group's tasks arrive: blocks of (time, device) rows in time order.
+
+A group's devices on all its servers are numbered together, server by server. No draw depends on
+when the run ends, so a longer run extends the same arrivals.
+"""
+
+import itertools
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from allocators.physics import Floats
+from edgesim.scenario.arrivals import Batch, Curve, Mmpp, Periodic, Poisson
+from edgesim.scenario.sources import Devices
+from edgesim.workload.merging import Blocks, merge
+
+BLOCK = 4096  # rows made at a time
+
+Streams = Callable[..., np.random.Generator]  # a group's random streams, by name
+
+
+def arrivals(group: Devices, servers: list[str], duration: float, streams: Streams) -> Blocks:
+    """The arrivals of a group that has a copy on each of these servers."""
+    process, devices = group.arrivals, group.count * len(servers)
+    start, end = group.presence(duration)
+    if devices == 0 or start >= end:
+        return iter(())
+    match process:
+        case Poisson():
+            times = _steady(process.rate * devices, start, streams("times"))
+        case Curve():
+            times = _on_curve(process, devices, start, end, streams("times"))
+        case Periodic():
+            return _until(end, _periodic(process, devices, start, streams("times")))
+        case Batch():
+            rows = np.column_stack([np.full(devices, process.time), np.arange(devices)])
+            return iter([rows] if start <= process.time < end else [])
+        case Mmpp():
+            return _bursts_on_servers(process, group.count, servers, start, end, streams)
+    return _until(end, _from_any_device(times, 0, devices, streams("devices")))
+
+
+def _until(end: float, blocks: Blocks) -> Blocks:
+    for block in blocks:
+        cut = block[:, 0].searchsorted(end)
+        yield block[:cut]
+        if cut < len(block):
+            return
+
+
+def _from_any_device(
+    times: Iterator[Floats], first: int, count: int, rng: np.random.Generator
+) -> Blocks:
+    """Like Poisson devices add up to one Poisson process, with each task from any of them."""
+    latest = 0.0
+    for block in filter(len, times):
+        ordered = np.maximum.accumulate(np.maximum(block, latest))  # in spite of rounding
+        latest = ordered[-1]
+        yield np.column_stack([ordered, rng.integers(first, first + count, len(block))])
+
+
+def _unit_poisson(
+    start: float, end: float, rng: np.random.Generator, size: int = BLOCK
+) -> Iterator[Floats]:
+    """Points at a rate of 1. Any other rate is a stretching of their axis."""
+    while start < end:
+        points = start + np.cumsum(rng.standard_exponential(size))
+        start = points[-1]
+        yield points[: points.searchsorted(end)]
+
+
+def _steady(rate: float, start: float, rng: np.random.Generator) -> Iterator[Floats]:
+    if rate > 1e-200:
+        for points in _unit_poisson(0.0, np.inf, rng):
+            yield start + points / rate
+
+
+def _on_curve(
+    process: Curve, devices: int, start: float, end: float, rng: np.random.Generator
+) -> Iterator[Floats]:
+    curve = process.curve()
+    before = curve.total(start)
+    for points in _unit_poisson(0.0, devices * (curve.total(end) - before), rng):
+        yield np.maximum(curve.time_of(before + points / devices), start)
+
+
+def _bursts_on_servers(
+    process: Mmpp, count: int, servers: list[str], start: float, end: float, streams: Streams
+) -> Blocks:
+    size = max(64, min(BLOCK, 32 * BLOCK // len(servers)))  # all servers hold a block at once
+    copies = []
+    for index, server in enumerate(servers):
+        times = _bursts(process, count, (start, end), size, streams("times", server))
+        rows = _from_any_device(times, index * count, count, streams("devices", server))
+        copies.append(_until(end, rows))
+    return merge(copies)
+
+
+def _bursts(
+    process: Mmpp, devices: int, span: tuple[float, float], size: int, rng: np.random.Generator
+) -> Iterator[Floats]:
+    """The chain starts in its stationary distribution, so the mean rate holds from the start."""
+    (now, end), states = span, len(process.stays)
+    first = rng.choice(states, p=np.array(process.stays) / sum(process.stays))
+    visits = (first + np.arange(states * -(-size // states))) % states
+    means, rates = np.array(process.stays)[visits], devices * np.array(process.rates)[visits]
+    while now < end:
+        stays = rng.exponential(means)
+        edges = now + np.concatenate([[0.0], np.cumsum(stays)])
+        totals = np.concatenate([[0.0], np.cumsum(rates * stays)])
+        for points in _unit_poisson(0.0, totals[-1], rng, size):
+            yield np.interp(points, totals, edges)
+        now = edges[-1]
+
+
+def _periodic(process: Periodic, devices: int, start: float, rng: np.random.Generator) -> Blocks:
+    period, periods = process.period, -(-BLOCK // devices)
+    phases = rng.uniform(0, period, devices)
+    if process.phase is not None:
+        phases[:] = process.phase
+    senders = np.tile(np.arange(devices), periods)
+    waiting = np.empty((0, 2))  # pushed by phase and jitter into the next block's time
+    for first in itertools.count(0, periods):
+        ticks = start + period * np.arange(first, first + periods + 1)
+        times = (ticks[:-1, None] + phases).ravel() + rng.uniform(0, process.jitter, len(senders))
+        rows = np.concatenate([waiting, np.column_stack([times, senders])])
+        rows = rows[np.argsort(rows[:, 0], kind="stable")]
+        cut = rows[:, 0].searchsorted(ticks[-1])
+        waiting = rows[cut:]
+        yield rows[:cut]

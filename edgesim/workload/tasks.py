@@ -1,0 +1,89 @@
+"""All the tasks of a scenario as one stream of chunks."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from edgesim.scenario import Scenario
+from edgesim.scenario.sources import Devices, Trace
+from edgesim.workload.arrivals import BLOCK, arrivals
+from edgesim.workload.columns import ARRIVAL, DEVICE, GROUP, SERVER, WIDTH
+from edgesim.workload.merging import Blocks, merge
+from edgesim.workload.sampler import Sampler
+
+
+class Workload:
+    """A scenario's tasks, which depend on its seed and not on the allocator."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._scenario = scenario
+        settings = scenario.settings
+        self._noise = np.array([server.noise for server in scenario.servers.values()])
+        groups = [group.name for group in settings.devices]
+        devices = list(map(str, range(max((g.count for g in settings.devices), default=0))))
+        for trace in settings.traces:
+            groups += self._names(trace, "group")
+            devices += self._names(trace, "device")
+        self.groups: list[str] = list(dict.fromkeys(groups))
+        self.devices: list[str] = list(dict.fromkeys(devices))  # a group's are "0", "1", ...
+        servers = [name.strip() for name in scenario.servers]
+        self._indices = {
+            key: {name: index for index, name in enumerate(names)}
+            for key, names in (
+                ("server", servers),
+                ("group", self.groups),
+                ("device", self.devices),
+            )
+        }
+
+    def chunks(self) -> Blocks:
+        """The tasks in time order; ties go by the scenario's order, groups before traces."""
+        settings = self._scenario.settings
+        sources = [*map(self._drawn, settings.devices), *map(self._replayed, settings.traces)]
+        for rows in merge(sources):
+            for first in range(0, len(rows), BLOCK):
+                yield rows[first : first + BLOCK]
+
+    def _drawn(self, group: Devices) -> Blocks:
+        sampler = Sampler(group, self._scenario.seed)
+        names = list(group.servers or self._scenario.servers)
+        server_of = np.repeat(self._indices_of("server", names), group.count)
+        power, snr = sampler.radios(self._noise[server_of], {})
+        for block in arrivals(group, names, self._scenario.horizon, sampler.stream):
+            senders = block[:, 1].astype(np.intp)
+            tasks = np.empty((len(block), WIDTH))
+            tasks[:, ARRIVAL] = block[:, 0]
+            tasks[:, SERVER] = server_of[senders]
+            tasks[:, GROUP] = self._indices["group"][group.name]
+            tasks[:, DEVICE] = senders % group.count
+            sampler.fill(tasks, power[senders], snr[senders], {})
+            yield tasks
+
+    def _replayed(self, trace: Trace) -> Blocks:
+        sampler, rows = Sampler(trace, self._scenario.seed), self._scenario.trace_rows[trace.name]
+        count = rows.count_before(self._scenario.duration)
+        indices = {key: self._indices_of(key, self._names(trace, key)) for key in self._indices}
+        for first in range(0, count, BLOCK):
+            part = slice(first, min(first + BLOCK, count))
+            tasks = np.empty((part.stop - first, WIDTH))
+            tasks[:, ARRIVAL] = rows.times[part]
+            for key, column in (("server", SERVER), ("group", GROUP), ("device", DEVICE)):
+                codes = rows.labels[key][1][part] if key in rows.labels else 0
+                tasks[:, column] = indices[key][codes]
+            columns = {key: values[part] for key, values in rows.numbers.items()}
+            noise = self._noise[tasks[:, SERVER].astype(np.intp)]
+            sampler.fill(tasks, *sampler.radios(noise, columns), columns)
+            yield tasks
+
+    def _names(self, trace: Trace, key: str) -> list[str]:
+        """The servers, groups or devices that a trace's rows belong to."""
+        if labels := self._scenario.trace_rows[trace.name].labels.get(key):
+            return labels[0]
+        defaults = {
+            "server": next(iter(self._scenario.servers)),
+            "group": trace.name,
+            "device": "0",
+        }
+        return [getattr(trace, key) or defaults[key]]
+
+    def _indices_of(self, key: str, names: list[str]) -> NDArray[np.intp]:
+        return np.array([self._indices[key][name.strip()] for name in names], dtype=np.intp)
