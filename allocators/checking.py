@@ -1,5 +1,6 @@
 """The checks that every built-in allocator passes, for users' own tests."""
 
+import copy
 import itertools
 from collections.abc import Iterator
 from typing import Literal
@@ -43,17 +44,16 @@ def _started(choice: Choice, epoch: float | None, late: Literal["drop", "finish"
 
 
 def _fault(first: Allocator, twin: Allocator, problem: Problem, same: Problem) -> str | None:
-    pristine = problem._table.copy()
+    pristine = copy.deepcopy(problem)  # an allocator may scribble on what it is handed
     try:
         answer, again = first.allocate(problem), twin.allocate(same)
     except Exception as error:
         return describe_exception(error)
-    problem._table = pristine  # an allocator may scribble on its copy
-    if fault := allocation_fault(problem, answer) or allocation_fault(problem, again):
+    if fault := allocation_fault(pristine, answer) or allocation_fault(pristine, again):
         return fault
     if not (np.array_equal(answer.alpha, again.alpha) and np.array_equal(answer.f, again.f)):
         return "answered differently for the same seed; draw from self.setting.rng"
-    return _broken_promise(problem, answer)
+    return _broken_promise(pristine, answer)
 
 
 def _broken_promise(problem: Problem, answer: Allocation) -> str | None:

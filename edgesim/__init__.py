@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from edgesim.errors import AllocatorError, EdgesimError, InputError
 
 if TYPE_CHECKING:
-    from edgesim.experiments import compare, sweep
+    from edgesim.experiments import Experiment, compare, sweep
     from edgesim.problem_file import read_problem
     from edgesim.report import write_report
     from edgesim.results import Result
@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 __all__ = [
     "AllocatorError",
     "EdgesimError",
+    "Experiment",
     "InputError",
     "Result",
     "compare",
@@ -28,6 +29,7 @@ __all__ = [
 
 # Imported on first use, so that the command line starts quickly.
 _HOMES = {
+    "Experiment": "experiments",
     "Result": "results",
     "compare": "experiments",
     "load": "scenario",

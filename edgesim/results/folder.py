@@ -11,11 +11,12 @@ from pathlib import Path
 from edgesim.errors import InputError
 
 OUTPUTS = Path("outputs")
-_MARKS = ("summary.json", "experiment.json", "meta.json")  # one of these marks our own folders
+# One of these marks a folder as ours.
+_MARKS = ("summary.json", "experiment.json", "meta.json", "UNFINISHED.txt")
 # All that earlier results may hold. Overwriting removes these and leaves a user's own files.
 _RESULTS = """
     tasks.csv rounds.csv allocations.csv usage.csv chain.csv learning.csv topology.json
-    scenario.toml report.html figures runs runs.csv intervals.csv differences.csv
+    scenario.toml report.html figures runs runs.csv intervals.csv differences.csv plan.json .lock
 """.split()
 
 

@@ -102,9 +102,11 @@ def _pieces(path: Path, size: int) -> Iterator[bytes]:
     with path.open("rb") as file:
         header = file.readline()
         while rows := file.read(size) + file.readline():
-            while rows.count(b'"') % 2 and (rest := file.readline()):  # a line break in a name
-                rows += rest
-            yield header + rows
+            parts, quotes = [header, rows], rows.count(b'"')
+            while quotes % 2 and (rest := file.readline()):  # a line break inside a name
+                parts.append(rest)
+                quotes += rest.count(b'"')
+            yield b"".join(parts)
 
 
 def _as_arrow(column: pd.Series) -> pa.Array:
