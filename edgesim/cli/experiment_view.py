@@ -52,7 +52,7 @@ def print_experiment(plan: Plan, experiment: Experiment) -> None:
     columns = [column for column in _COLUMNS if has_rounds or column.figure != "bcfl_on_time"]
     for point in runs["point"].unique():
         say()
-        say(safe(_heading(plan, runs[runs["point"] == point], point)))
+        paragraph(_heading(plan, runs[runs["point"] == point], point))
         _print_means(_rows(experiment.intervals, point), columns)
         _print_differences(_rows(experiment.differences, point), plan.replications)
     say()
@@ -101,8 +101,16 @@ def _mean_cell(row: dict[Any, Any] | None, column: _Column) -> str:
     if not _has_width(row):
         return mean
     if column.figure == RATE:
-        return f"{mean}\n{percent(row['low'])[:-1]}-{percent(row['high'])}"
+        return f"{mean}\n{_percent_range(row['low'], row['high'])}"
     return f"{mean}\n{_margin(row)}"
+
+
+def _percent_range(low: float, high: float) -> str:
+    """Rounded outward, to three digits of the upper limit."""
+    decimals = max(1, -math.floor(math.log10(high)))
+    scale = 10**decimals
+    least, most = math.floor(100 * low * scale) / scale, math.ceil(100 * high * scale) / scale
+    return f"{least:.{decimals}f}-{most:.{decimals}f}%"
 
 
 def _has_width(row: dict[Any, Any]) -> bool:

@@ -2,17 +2,17 @@
 
 import sys
 from contextlib import redirect_stdout
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from edgesim.cli import limit, options
+from edgesim.cli.destination import destination
 from edgesim.cli.terminal import note, print_json, print_locations, progress_bar
 from edgesim.errors import EdgesimError
 
 if TYPE_CHECKING:
-    from pathlib import Path
-
     from edgesim.experiments import Experiment
     from edgesim.experiments.plan import Plan
 
@@ -104,19 +104,21 @@ def sweep(
 
 def _conduct(
     plan: "Plan",
-    out: "Path | None",
+    out: Path | None,
     overwrite: bool,
     jobs: int | None,
     scheduler: str | None,
     no_report: bool,
 ) -> "Experiment":
     from edgesim.experiments.conducting import conduct
-    from edgesim.experiments.folder import default_folder
+    from edgesim.experiments.folder import unfinished_folder
 
-    out = out or default_folder(plan)
-    # What a user's allocator prints is not a result.
-    with progress_bar(f"{len(plan.runs()):,} runs") as progress, redirect_stdout(sys.stderr):
-        return conduct(plan, out, overwrite, jobs, scheduler, not no_report, progress, note)
+    with (
+        destination(out or unfinished_folder(plan), f"{plan.name}-{plan.kind}") as folder,
+        progress_bar(f"{len(plan.runs()):,} runs") as progress,
+        redirect_stdout(sys.stderr),  # what a user's allocator prints is not a result
+    ):
+        return conduct(plan, folder, overwrite, jobs, scheduler, not no_report, progress, note)
 
 
 def _present(

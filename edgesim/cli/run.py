@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from edgesim.cli import limit, options
+from edgesim.cli.destination import destination
 from edgesim.cli.run_view import print_run
 from edgesim.cli.terminal import print_json, print_locations, progress_bar
 
@@ -34,17 +35,18 @@ def run(
     overrides = options.overrides(settings) | ({} if seed is None else {"seed": seed})
 
     from edgesim import runner
-    from edgesim.results.folder import fresh_name
     from edgesim.scenario import load
 
     loaded = load(scenario, overrides)
-    out = out or fresh_name(loaded.name)
-    # What a user's allocator prints is not a result.
-    with progress_bar(loaded.name) as progress, redirect_stdout(sys.stderr):
+    with (
+        destination(out, loaded.name) as folder,
+        progress_bar(loaded.name) as progress,
+        redirect_stdout(sys.stderr),  # what a user's allocator prints is not a result
+    ):
         summary = runner.run(
             loaded,
             allocator=allocator,
-            out=out,
+            out=folder,
             overwrite=overwrite,
             log_allocations=log_allocations,
             report=not no_report,
@@ -54,5 +56,5 @@ def run(
         print_json(summary)
     else:
         print_run(summary)
-    print_locations(out, stderr=json)
+    print_locations(folder, stderr=json)
     limit.enforce(highest_rate, {summary["allocator"]: summary["violation_rate"]})

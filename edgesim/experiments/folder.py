@@ -13,7 +13,7 @@ from edgesim.errors import InputError
 from edgesim.experiments.experiment import Experiment
 from edgesim.experiments.identity import Identity
 from edgesim.experiments.plan import Plan, Run
-from edgesim.results.folder import fresh_name, staged
+from edgesim.results.folder import OUTPUTS, staged
 from edgesim.results.tables import write_csv
 
 PLAN = "plan.json"
@@ -26,14 +26,14 @@ _NOTICE = "This experiment is not finished. Repeat its command, without --overwr
 Summaries = dict[Run, dict[str, Any]]
 
 
-def default_folder(plan: Plan) -> Path:
-    """The unfinished folder of this very experiment under outputs/, or else a new one."""
-    fresh, identity = fresh_name(f"{plan.name}-{plan.kind}"), Identity.of(plan)
-    for folder in sorted(marker.parent for marker in fresh.parent.glob(f"*/{UNFINISHED}")):
+def unfinished_folder(plan: Plan) -> Path | None:
+    """The folder under outputs/ in which this very experiment was broken off, if there is one."""
+    identity = Identity.of(plan)
+    for folder in sorted(marker.parent for marker in OUTPUTS.glob(f"*/{UNFINISHED}")):
         old = Identity.read(folder / PLAN)
         if old and not identity.change_since(old, _allocators(_finished(folder, plan))):
             return folder
-    return fresh
+    return None
 
 
 @contextmanager

@@ -15,6 +15,7 @@ class Identity(BaseModel):
 
     format: int = 1
     edgesim: str
+    name: str
     replications: int
     log_allocations: bool
     vary: list[tuple[str, list[Any]]]
@@ -27,6 +28,7 @@ class Identity(BaseModel):
         points = plan.points
         return cls(
             edgesim=metadata.version("edgesim"),
+            name=plan.name,
             replications=plan.replications,
             log_allocations=plan.log_allocations,
             vary=list(plan.vary.items()),
@@ -57,6 +59,8 @@ class Identity(BaseModel):
         """
         if (old.format, old.edgesim) != (self.format, self.edgesim):
             return f"they were made by edgesim {old.edgesim}, and this is {self.edgesim}"
+        if old.name != self.name:
+            return f"they are of the scenario {old.name!r}"
         if old.vary != self.vary:
             return "the varied keys or their values have changed"
         if old.scenarios != self.scenarios:

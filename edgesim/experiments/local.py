@@ -140,7 +140,8 @@ class _Pool:
         process: Any
         if forking:
             inherited = [ours, *(worker.pipe for worker in self.workers)]
-            process = get_context("fork").Process(target=_serve, args=(theirs, inherited))
+            context = multiprocessing.get_context("fork")
+            process = context.Process(target=_serve, args=(theirs, inherited))
         else:  # unlike the standard library, loky does not run the user's script again
             limits = {name: os.environ.get(name, "1") for name in _THREAD_LIMITS}
             process = get_context("loky").Process(target=_serve, args=(theirs, []), env=limits)
@@ -182,6 +183,7 @@ def _loss(exit_code: int) -> str:
 def _serve(pipe: Any, inherited: list[Any]) -> None:
     """A worker's life: take the plan, then one run after another."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
     for parents_end in inherited:
         parents_end.close()
     _print_to_standard_error()

@@ -2,6 +2,7 @@
 
 import hashlib
 import itertools
+import json
 import math
 import re
 from collections.abc import Iterable, Mapping
@@ -155,8 +156,8 @@ def _grid(vary: Mapping[str, Iterable[Any]], overrides: Mapping[str, Any]) -> di
 
 def _cell(value: Any) -> Any:
     """A setting as one cell of a table and of strict JSON: a finite number, or text."""
-    if isinstance(value, bool):
-        return str(value).lower()
+    if isinstance(value, bool | dict | list | tuple | None):
+        return json.dumps(value, default=str, ensure_ascii=False)
     if isinstance(value, int | float) and math.isfinite(value):
         return value
     return str(value)

@@ -95,7 +95,7 @@ def _interval(runs: _Replications, figure: str) -> Interval:
     if figure == RATE and not (_is_replay(runs) and sample.any()):
         return statistics.rate_interval(sample, _distinct_tasks(runs))
     least = 1 if figure == "energy_over_bound" else 0
-    most = 1 if "accuracy" in figure and "_to_" not in figure else math.inf
+    most = 1 if figure.endswith("accuracy") else math.inf
     return statistics.mean_interval(sample).within(least, most)
 
 
