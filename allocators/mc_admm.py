@@ -34,6 +34,9 @@ from allocators.scaled import (
 )
 from allocators.triage import make_plan, share_leftovers
 
+# Penalties that keep changing can sustain a cycle, so late in a run each set is held for a while.
+_ADAPTIVE_ITERATIONS, _HELD_ITERATIONS = 300, 20
+
 
 class McAdmm(Allocator):
     """The paper's MC-ADMM: least-energy shares for each job present (P1), by consensus ADMM.
@@ -149,7 +152,8 @@ def _iterate(
         state[PROXIMAL, job] = beta if table[BCFL, int(jobs[COLUMN, job])] > 0.0 else 0.0
     converged, iterations = False, 0
     while not converged and iterations < max_iterations:
-        set_penalties(scaled, state, prices, rho)
+        if iterations < _ADAPTIVE_ITERATIONS or iterations % _HELD_ITERATIONS == 0:
+            set_penalties(scaled, state, prices, rho)
         local_step(jobs, state, prices)
         cost, primal, dual, violation = measure(scaled, state, prices)
         prices = global_step(scaled, state, prices)

@@ -107,33 +107,36 @@ def measure(scaled: Scaled, state: Floats, prices: Prices) -> tuple[float, float
     """After a local step: its cost, primal residual, dual residual and excess over capacity.
 
     The primal residual is the mismatch of demand and capacity, relative to what its repair may
-    cost. The dual residual is the relative size of the penalties' pull, by which each job's
-    marginal cost still differs from the prices.
+    cost. The dual residual is how far the jobs' marginal costs are from the prices. It is taken
+    from the costs, not from the length of the step, so a stiff penalty cannot make it look small.
     """
-    jobs = scaled.jobs
-    band_excess, cpu_excess, cost, pull = -scaled.band, -scaled.cpu, 0.0, 0.0
+    jobs, (band_price, cpu_price) = scaled.jobs, prices
+    band_excess, cpu_excess = -scaled.band, -scaled.cpu
+    cost = gain = waste = 0.0
     for job in range(jobs.shape[1]):
-        a, c = state[A, job], state[C, job]
+        u, v, g, a, c = jobs[U, job], jobs[V, job], jobs[G, job], state[A, job], state[C, job]
         band_excess += a
         cpu_excess += c
-        cost += jobs[P, job] / (jobs[U, job] + a) + jobs[G, job] * (jobs[V, job] + c) ** 2
-        da, dc = a - state[GLOBAL_A, job], c - state[GLOBAL_C, job]
-        pull += state[ALONG, job] * da * da
-        if jobs[V, job] > 0.0:
-            offset = max(abs(dc + state[SLOPE, job] * da) - ROUNDING * c, 0.0)
-            pull += state[ACROSS, job] * offset * offset
+        cost += jobs[P, job] / (u + a) + g * (v + c) ** 2
+        radio, cpu_cost = jobs[P, job] / (u + a) ** 2, 2.0 * g * (v + c) + cpu_price
+        slope = u * v / (a * a)
+        pull = radio + cpu_cost * slope - band_price
+        curvature = 2.0 * (radio / (u + a) + cpu_cost * slope / a + g * slope * slope)
+        gain += pull * max(pull / curvature, -a)
+        waste += cpu_cost * max(c * (1.0 - ROUNDING) - slope * a, 0.0)
     slack = math.sqrt(1.0 - scaled.least_cpu / scaled.cpu)
     primal = max(
-        _mismatch(band_excess, scaled.band, prices[0] / cost, slack),
-        _mismatch(cpu_excess, scaled.cpu, prices[1] / cost, slack),
+        _mismatch(band_excess, scaled.band, band_price / cost, slack),
+        _mismatch(cpu_excess, scaled.cpu, cpu_price / cost, slack),
     )
-    return cost, primal, math.sqrt(pull / cost), max(band_excess, cpu_excess, 0.0)
+    return cost, primal, math.sqrt(gain / cost) + waste / cost, max(band_excess, cpu_excess, 0.0)
 
 
 @kernel
 def _mismatch(excess: float, room: float, price: float, slack: float) -> float:
-    size = max(abs(excess) - ROUNDING * room, 0.0)
-    return size * (max(price, 1.0 / (room * slack)) if excess > 0.0 else price)
+    """An excess or a shortfall at its price; an excess also counts against the room, if free."""
+    priced = price * max(abs(excess) - ROUNDING * room, 0.0)
+    return max(priced, (excess - ROUNDING) / (room * slack))
 
 
 @kernel
