@@ -8,6 +8,7 @@ from edgesim.cli.experiments import compare, sweep
 from edgesim.cli.guard import guarded
 from edgesim.cli.report import report
 from edgesim.cli.run import run
+from edgesim.cli.scenarios import check, init, list_, schema
 from edgesim.cli.solve import solve
 from edgesim.cli.terminal import say
 
@@ -47,3 +48,7 @@ app.command("compare")(guarded(compare, compiles=True))
 app.command("sweep")(guarded(sweep, compiles=True))
 app.command("solve")(guarded(solve, compiles=True))
 app.command("report")(guarded(report))
+app.command("check")(guarded(check))
+app.command("init")(guarded(init))
+app.command("list")(guarded(list_))
+app.command("schema")(guarded(schema))

@@ -8,7 +8,6 @@ from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
-from dateutil.parser import parserinfo
 
 from edgesim.errors import InputError
 from edgesim.files.tables import Table
@@ -16,7 +15,17 @@ from edgesim.files.tables import Table
 _DAY = 86400  # seconds
 _NANO = 10**9
 _ORDERS = {"ymd": "year first", "dmy": "day first", "mdy": "month first"}
-_WORDS = parserinfo()
+_MONTH_NAMES = (
+    "january february march april may june july august september october november december"
+)
+_MONTHS = {
+    spelling: number
+    for number, name in enumerate(_MONTH_NAMES.split(), 1)
+    for spelling in (name, name[:3], name[:4])
+}
+_FILLER = re.compile(
+    r"\b(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*|at|of)\b|(?<=\d)(?:st|nd|rd|th)\b"
+)
 _DATE_TIME = re.compile(
     r"(?:(?P<date>.*?)[T\s:_,-]+)??"
     r"(?P<hour>\d{1,2}):(?P<minute>[0-5]\d)(?::(?P<second>[0-5]\d)(?:[.,](?P<part>\d+))?)?"
@@ -122,25 +131,21 @@ def _days(dates: list[str], order: str | None, table: Table, column: str) -> dic
 
 def _day(date: str, order: str) -> int | None:
     """The day number of a date; a year of four digits or a month's name overrides the order."""
-    words = [
-        word
-        for word in re.findall(r"[0-9]+|[^\W\d_]+", date)
-        if _WORDS.weekday(word) is None and not _WORDS.jump(word)
-    ]
+    words = re.findall(r"[0-9]+|[^\W\d_]+", _FILLER.sub("", date.lower()))
     if len(words) != 3:
         return None
     if len(words[0]) == 4 and words[0].isdecimal():
         order = "ymd"
-    elif _WORDS.month(words[0]):
+    elif words[0] in _MONTHS:
         order = "mdy"
-    elif _WORDS.month(words[1]) and len(words[2]) == 4:
+    elif words[1] in _MONTHS and len(words[2]) == 4:
         order = "dmy"
     year, month, day = (words[order.index(letter)] for letter in "ymd")
     if len(year) not in (2, 4) or len(day) > 2:
         return None
     try:
         full_year = int(year) + (2000 if len(year) == 2 else 0)
-        return dt.date(full_year, _WORDS.month(month) or int(month), int(day)).toordinal()
+        return dt.date(full_year, _MONTHS.get(month) or int(month), int(day)).toordinal()
     except (ValueError, OverflowError):
         return None
 

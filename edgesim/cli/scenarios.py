@@ -1,0 +1,136 @@
+"""The commands that look at scenarios without running them: check, init, list and schema."""
+
+import dataclasses
+import inspect
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from edgesim.cli import options
+from edgesim.cli.terminal import (
+    note,
+    number,
+    paragraph,
+    percent,
+    print_json,
+    print_table,
+    safe,
+    say,
+)
+from edgesim.errors import InputError
+
+if TYPE_CHECKING:
+    from edgesim.scenario import Scenario
+    from edgesim.workload.offered_load import OfferedLoad
+
+_MOST_ROWS = 12  # of a table, and of warnings
+
+
+def check(
+    scenario: options.ScenarioArgument,
+    settings: options.Settings = None,
+    as_json: options.Json = False,
+) -> None:
+    """Check a scenario without running it, and show its load."""
+    from edgesim.scenario import load
+    from edgesim.workload.offered_load import offered_load
+
+    loaded = load(scenario, options.overrides(settings))
+    offered = offered_load(loaded)
+    if as_json:
+        skipped = {name: rows.skipped for name, rows in loaded.trace_rows.items()}
+        heading = {"scenario": loaded.name, "horizon": loaded.horizon, "skipped_rows": skipped}
+        print_json(heading | dataclasses.asdict(offered))
+    else:
+        _print_load(loaded, offered)
+    for warning in offered.warnings[:_MOST_ROWS]:
+        note(warning, "warning", "yellow")
+    if len(offered.warnings) > _MOST_ROWS:
+        note(f"and {len(offered.warnings) - _MOST_ROWS:,} more, which --json lists", "warning")
+
+
+def init(
+    name: Annotated[
+        str,
+        typer.Argument(metavar="[NAME]", help="Write NAME.toml. A bundled name gives a copy."),
+    ] = "scenario",
+) -> None:
+    """Write a commented scenario to start from."""
+    from edgesim.scenario.document import bundled
+
+    known = bundled()
+    path = Path(name if name.lower().endswith(".toml") else f"{name}.toml")
+    content = known.get(name, known["starter"]).read_bytes()
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with path.open("xb") as file:
+            file.write(content)
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}; give another name") from None
+    say(f"Wrote {safe(path)}. Edit it, then give it to `edgesim check` and `edgesim run`.")
+
+
+def list_(as_json: options.Json = False) -> None:
+    """List the bundled scenarios and the allocators."""
+    from allocators import registry
+    from edgesim.scenario.document import bundled
+
+    scenarios = {
+        name: path.read_text(encoding="utf-8").partition("\n")[0].lstrip("# ")
+        for name, path in bundled().items()
+    }
+    allocators = {name: _describe_allocator(name) for name in registry.names()}
+    if as_json:
+        print_json({"scenarios": scenarios, "allocators": allocators})
+        return
+    print_table(["scenario", "what it shows"], list(scenarios.items()), labels=2)
+    say()
+    print_table(["allocator", "what it does"], list(allocators.items()), labels=2)
+
+
+def schema() -> None:
+    """Print the JSON Schema of scenario files, for editors."""
+    from edgesim.scenario.schema import json_schema
+
+    print_json(json_schema())
+
+
+def _describe_allocator(name: str) -> str:
+    from allocators import registry
+    from allocators.base import OptionError
+
+    try:
+        return (inspect.getdoc(registry.find(name)) or "").partition("\n")[0]
+    except OptionError as error:  # one broken package should not hide the others
+        return str(error)
+
+
+def _print_load(scenario: "Scenario", offered: "OfferedLoad") -> None:
+    tasks, servers = sum(group.tasks for group in offered.groups.values()), len(offered.servers)
+    first = "the first " if offered.seconds < scenario.horizon else ""
+    paragraph(
+        f"{scenario.name} is valid: {tasks:,} task{'s' * (tasks != 1)} in {first}"
+        f"{offered.seconds:,.6g} s on {servers:,} server{'s' * (servers != 1)}."
+    )
+    busiest = sorted(offered.servers.items(), key=lambda s: -max(s[1].peak_band, s[1].peak_cpu))
+    rows = []
+    for name, load in busiest[:_MOST_ROWS] if servers > _MOST_ROWS else offered.servers.items():
+        band = (load.band, load.bcfl_band, load.band + load.bcfl_band, load.peak_band)
+        cpu = (load.cpu, load.bcfl_cpu, load.cpu + load.bcfl_cpu, load.peak_cpu)
+        rows += [[name, "band", *map(percent, band)], ["", "CPU", *map(percent, cpu)]]
+    say()
+    title = "Offered load" + f" on the {_MOST_ROWS} busiest servers" * (servers > _MOST_ROWS)
+    print_table(["server", "", "MEC", "BCFL", "total", "busiest tenth"], rows, title, labels=2)
+    if scenario.bcfl and scenario.bcfl.consensus != "lumped":
+        paragraph("BCFL counts training and one update a round, not the consensus messages.")
+    _print_groups(offered)
+
+
+def _print_groups(offered: "OfferedLoad") -> None:
+    largest = sorted(offered.groups.items(), key=lambda pair: -pair[1].tasks)[:_MOST_ROWS]
+    rows = [[name, number(group.tasks), number(group.too_slow)] for name, group in largest]
+    if rows:
+        say()
+        title = f"The {_MOST_ROWS} largest groups" if len(offered.groups) > _MOST_ROWS else ""
+        print_table(["group", "tasks", "late even alone"], rows, title)

@@ -1,0 +1,145 @@
+"""What a scenario asks of its servers, measured on its tasks without simulating them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from allocators.physics import GRACE, Flags, Floats, full_rate, signal_to_noise
+from edgesim.scenario import Scenario
+from edgesim.workload.columns import ARRIVAL, BITS, CYCLES, DEADLINE, GROUP, SERVER, SNR
+from edgesim.workload.tasks import Workload
+
+MOST_SAMPLED = 10**7  # tasks; a longer run is judged by its start
+PARTS = 10  # of the run, of which the busiest is reported
+
+
+@dataclass(frozen=True)
+class ServerLoad:
+    """Seconds of the whole band, and of the whole CPU, asked for per second; 1 is full."""
+
+    tasks: int
+    band: float
+    cpu: float
+    bcfl_band: float
+    bcfl_cpu: float
+    peak_band: float  # MEC and BCFL together
+    peak_cpu: float
+
+
+@dataclass(frozen=True)
+class GroupLoad:
+    """A group's tasks, and those that fail even with a server to themselves."""
+
+    tasks: int
+    too_slow: int
+    too_large: int  # for the storage
+
+
+@dataclass(frozen=True)
+class OfferedLoad:
+    """The load over the first `seconds` of a run; NaN if all the tasks come at time 0."""
+
+    seconds: float
+    servers: dict[str, ServerLoad]
+    groups: dict[str, GroupLoad]
+    warnings: list[str]
+
+
+def offered_load(scenario: Scenario) -> OfferedLoad:
+    """The load of the very tasks that a run with this seed would see."""
+    workload = Workload(scenario)
+    tally = _Tally(scenario, len(workload.groups))
+    seconds = scenario.horizon
+    for tasks in workload.chunks():
+        if tally.tasks.sum() >= MOST_SAMPLED:
+            seconds = float(tasks[0, ARRIVAL])
+            break
+        tally.add(tasks)
+    servers = {name: tally.server(index, seconds) for index, name in enumerate(scenario.servers)}
+    counts = zip(workload.groups, tally.by_group.T.tolist(), strict=True)
+    groups = {name: GroupLoad(*figures) for name, figures in counts}
+    warnings = [*_overloads(servers), *_hopeless_tasks(groups), *tally.hopeless_rounds()]
+    return OfferedLoad(seconds, servers, groups, warnings)
+
+
+class _Tally:
+    def __init__(self, scenario: Scenario, groups: int) -> None:
+        self._scenario = scenario
+        specs = [(s.bandwidth, s.cpu, s.storage, s.noise) for s in scenario.servers.values()]
+        self._bandwidth, self._cpu, self._storage, noise = np.array(specs).T
+        self._part = scenario.horizon / PARTS or np.nan
+        self.tasks = np.zeros(len(specs), dtype=np.int64)
+        self.by_group = np.zeros((3, groups), dtype=np.int64)
+        self._work = np.zeros((2, len(specs), PARTS))  # seconds of band, and of CPU
+        self._round = np.zeros((2, len(specs)))  # the same for one server's part in a round
+        if bcfl := scenario.bcfl:
+            rate = full_rate(self._bandwidth, signal_to_noise(bcfl.power, bcfl.gain, noise))
+            self._round[:] = bcfl.update / rate, bcfl.cycles / self._cpu
+
+    def add(self, tasks: Floats) -> None:
+        server, group = tasks[:, SERVER].astype(np.intp), tasks[:, GROUP].astype(np.intp)
+        airtime = tasks[:, BITS] / full_rate(self._bandwidth[server], tasks[:, SNR])
+        cpu_time = tasks[:, CYCLES] / self._cpu[server]
+        part = np.fmin(tasks[:, ARRIVAL] / self._part, PARTS - 1).astype(np.intp)
+        np.add.at(self.tasks, server, 1)
+        for work, seconds in zip(self._work, (airtime, cpu_time), strict=True):
+            np.add.at(work.reshape(-1), server * PARTS + part, seconds)
+        too_slow = _misses(airtime + cpu_time, tasks[:, DEADLINE])
+        too_large = tasks[:, BITS] > self._storage[server]
+        members: list[NDArray[np.intp]] = [group, group[too_slow], group[too_large]]
+        for counts, indices in zip(self.by_group, members, strict=True):
+            np.add.at(counts, indices, 1)
+
+    def server(self, index: int, seconds: float) -> ServerLoad:
+        bcfl = self._scenario.bcfl
+        rounds = self._round[:, index] / (bcfl.period if bcfl else 1.0)
+        means = self._work[:, index].sum(axis=1) / (seconds or np.nan)
+        peaks = np.maximum(self._work[:, index].max(axis=1) / self._part, means) + rounds
+        return ServerLoad(int(self.tasks[index]), *np.concatenate([means, rounds, peaks]).tolist())
+
+    def hopeless_rounds(self) -> list[str]:
+        bcfl, slowest = self._scenario.bcfl, self._round.sum(axis=0).max()
+        if bcfl is None or not _misses(slowest, bcfl.deadline):
+            return []
+        return [
+            f"bcfl: training and sending one update take {slowest:.3g} s even alone on the "
+            f"slowest server, against a deadline of {bcfl.deadline:g} s; check the units"
+        ]
+
+
+def _misses(seconds: Floats, deadline: Floats | float) -> Flags:
+    return seconds > deadline * (1 + GRACE)
+
+
+def _overloads(servers: dict[str, ServerLoad]) -> list[str]:
+    found = []
+    loads = {
+        "band": {name: load.band + load.bcfl_band for name, load in servers.items()},
+        "CPU": {name: load.cpu + load.bcfl_cpu for name, load in servers.items()},
+    }
+    for resource, by_server in loads.items():
+        if overloaded := [name for name, load in by_server.items() if load > 1]:
+            worst = max(overloaded, key=by_server.__getitem__)
+            others = f" (and of {len(overloaded) - 1:,} more)" if len(overloaded) > 1 else ""
+            found.append(
+                f"the {resource} of server {worst!r}{others} is overloaded, at "
+                f"{by_server[worst]:.3g} times its capacity; check the units, or add capacity"
+            )
+    return found
+
+
+def _hopeless_tasks(groups: dict[str, GroupLoad]) -> list[str]:
+    found = []
+    for name, group in groups.items():
+        of_all = f"of {group.tasks:,} tasks of {name!r}"
+        if group.tasks == 0:
+            found.append(f"{name!r} sends no task; check its count, its times and the duration")
+        if group.too_slow:
+            found.append(
+                f"{group.too_slow:,} {of_all} could not be on time even alone on their server; "
+                "if that is not meant, check the units of data, cycles, deadline and gain"
+            )
+        if group.too_large:
+            found.append(f"{group.too_large:,} {of_all} are larger than server.storage; check both")
+    return found
