@@ -29,7 +29,9 @@ def _is_experiment(folder: Path) -> bool:
         return True
     if (folder / "summary.json").exists():
         return False
+    if (folder / "UNFINISHED.txt").exists():
+        raise InputError(f"{folder} is unfinished; repeat the command that began it, which resumes")
     raise InputError(
-        f"{folder} has neither summary.json nor experiment.json; give a folder that run, compare "
-        "or sweep wrote, or, if one was interrupted, repeat its command to finish it"
+        f"{folder} has neither summary.json nor experiment.json; "
+        "give a folder that run, compare or sweep wrote"
     )

@@ -16,8 +16,7 @@ def server_labels(evidence: Evidence) -> dict[str, str]:
     return {node.id: node.label for node in topology.nodes if node.label} if topology else {}
 
 
-def detail_sections(pool: Sequence[Evidence], energy: Sequence[Block] = ()) -> list[Section]:
-    """`energy` is placed at the head of the section on energy."""
+def detail_sections(pool: Sequence[Evidence]) -> list[Section]:
     labels = server_labels(pool[0])
     return [
         Section("Why deadlines were missed", _why(pool)),
@@ -27,7 +26,6 @@ def detail_sections(pool: Sequence[Evidence], energy: Sequence[Block] = ()) -> l
         Section(
             "Energy and resources",
             [
-                *energy,
                 server_plots.energy_by_component(pool),
                 server_plots.resource_use(pool, "band"),
                 server_plots.resource_use(pool, "cpu"),

@@ -35,8 +35,8 @@ def energy_against_violations(experiment: Experiment, point: Point) -> Plot | No
         return None
     allocators = [name for name in point.folders if name in ranking]
     rates, energies = ([point.estimate(name, f) for name in allocators] for f in (RATE, ENERGY))
-    xlabel, x, xerr = _scaled(RATE, rates)
-    ylabel, y, yerr = _scaled(ENERGY, energies)
+    xlabel, x, xerr = _scaled(experiment, RATE, rates)
+    ylabel, y, yerr = _scaled(experiment, ENERGY, energies)
     figure, axes = style.new_plot(xlabel, ylabel)
     looks = style.looks(experiment.manifest.allocators)
     for place, name in enumerate(allocators):
@@ -65,7 +65,7 @@ def sweep_plot(experiment: Experiment, name: str) -> Plot | None:
         panels.setdefault(settings_text(manifest, others), []).append(point)
     shown = list(panels.items())[:_MOST_PANELS]
     estimates = [p.estimate(a, name) for _, own in shown for a in manifest.allocators for p in own]
-    ylabel, means, errors = _scaled(name, estimates)
+    ylabel, means, errors = _scaled(experiment, name, estimates)
     figure = style.new_figure(max(style.HEIGHT, 0.5 + 1.15 * len(shown)))
     grid = figure.subplots(len(shown), sharex=True, sharey=True, squeeze=False)[:, 0]
     looks = style.looks(manifest.allocators)
@@ -127,16 +127,16 @@ def _label_key(axes: Axes, experiment: Experiment, key: str) -> None:
     axes.set(xlabel=style.label(key, 44), xlim=(-0.5, len(values) - 0.5))
 
 
-def _scaled(name: str, estimates: Sequence[Estimate]) -> tuple[str, Floats, Floats]:
+def _scaled(
+    experiment: Experiment, name: str, estimates: Sequence[Estimate]
+) -> tuple[str, Floats, Floats]:
     """The axis label, the means, and how far each bar reaches below and above its mean."""
-    measure = MEASURES[name]
     means = np.array([estimate.mean for estimate in estimates])
     lows = np.array([estimate.low for estimate in estimates]).clip(min=0)
     highs = np.array([e.high if math.isnan(e.upper_limit) else e.upper_limit for e in estimates])
-    size, unit = unit_for(np.nan_to_num(means).max(), measure.unit)
-    size = 0.01 if unit == "%" else size
+    size, unit = experiment.unit(name)
     errors = np.nan_to_num([means - lows, highs - means]).clip(min=0)
-    return measure.title + f" ({unit})" * bool(unit), means / size, errors / size
+    return MEASURES[name].title + f" ({unit})" * bool(unit), means / size, errors / size
 
 
 def _legend(figure: Figure, looks: dict[str, style.Look], **paint: Any) -> None:

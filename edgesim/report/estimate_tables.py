@@ -4,6 +4,7 @@ import itertools
 import math
 from collections.abc import Callable
 
+from edgesim.report.causes import CAUSES
 from edgesim.report.experiment import (
     ENERGY,
     MEASURES,
@@ -15,7 +16,7 @@ from edgesim.report.experiment import (
 )
 from edgesim.report.page import Cell, Table
 from edgesim.report.task_tables import Row, allocator_cells
-from edgesim.report.wording import MISSING, counted, number, quantity, shortened
+from edgesim.report.wording import MISSING, counted, number, percent, shortened
 
 _MOST_ROWS = 1000
 _OPEN_POINTS = 24
@@ -24,56 +25,82 @@ _INTERVALS = "Means a run, with their 95% intervals beneath. Latency is over fin
 
 def overview(experiment: Experiment, point: Point) -> Table:
     """Every allocator at one point, the lowest violation rate first."""
-    figures = [name for name in MEASURES if experiment.has(name) or name == RATE]
+    figures = [name for name in MEASURES if name == RATE or _is_headline(experiment, name)]
+    cells = [_cells(experiment, figure) for figure in figures]
     names = allocator_cells(experiment.manifest.allocators)
     rows: list[Row] = []
     for allocator in dict.fromkeys([*point.ranking(), *names]):
         finished, planned = len(point.folders.get(allocator, {})), experiment.manifest.replications
         note = f"{finished} of {counted(planned, 'run')}" * (finished < planned)
         name = Cell(names[allocator].text, note, colour=names[allocator].colour)
-        rows.append([name, *(_cell(point, allocator, figure) for figure in figures)])
+        rows.append([name, *(cell(point, allocator) for cell in cells)])
     note = _INTERVALS if experiment.manifest.replications > 1 else "Latency is over finished tasks."
     return Table(["Allocator", *(MEASURES[name].title for name in figures)], rows, note=note)
 
 
-def _cell(point: Point, allocator: str, figure: str) -> Cell:
-    estimate, text = point.estimate(allocator, figure), MEASURES[figure].text
-    if not math.isnan(estimate.upper_limit):
-        return Cell(text(estimate.mean), f"at most {text(estimate.upper_limit)}")
-    notes = [_span(estimate, text)] * estimate.has_interval
-    if estimate and estimate.replications < len(point.folders[allocator]):
-        notes.append(f"from {counted(estimate.replications, 'run')}")
-    if figure == "bcfl_on_time" and estimate:
-        rounds = point.estimate(allocator, "bcfl_rounds").mean
-        return Cell(f"{round(estimate.mean, 2):,g} of {rounds:,g}", ", ".join(notes))
-    return Cell(text(estimate.mean), ", ".join(notes))
+def _is_headline(experiment: Experiment, figure: str) -> bool:
+    return experiment.has(figure) and figure not in ("latency_p50", "latency_p99")
+
+
+def _main_cause(point: Point, allocator: str) -> str:
+    counts = {
+        cause.title: point.estimate(allocator, f"causes_{name}").mean
+        for name, cause in CAUSES.items()
+    }
+    return max(
+        (title for title in counts if counts[title] > 0), key=counts.__getitem__, default=MISSING
+    )
+
+
+def _cells(experiment: Experiment, figure: str) -> Callable[[Point, str], Cell]:
+    """What makes the figure's cell for an allocator at a point."""
+    size, unit = experiment.unit(figure)
+
+    def text(value: float) -> str:
+        return percent(value) if unit == "%" else number(value / size)
+
+    def cell(point: Point, allocator: str) -> Cell:
+        if not (estimate := point.estimate(allocator, figure)):
+            return Cell(MISSING)
+        notes = [_span(estimate, text)] * estimate.has_interval
+        if not math.isnan(estimate.upper_limit):
+            notes = [f"at most {text(estimate.upper_limit)}"]
+        if estimate.replications < len(point.folders.get(allocator, {})):
+            notes.append(f"from {counted(estimate.replications, 'run')}")
+        mean = text(estimate.mean) + f" {unit}" * (unit not in "%")
+        if figure == "bcfl_on_time":
+            rounds = point.estimate(allocator, "bcfl_rounds").mean
+            mean = f"{round(estimate.mean, 2):,g} of {rounds:,g}"
+        return Cell(mean, ", ".join(notes))
+
+    return cell
 
 
 def _span(estimate: Estimate, text: Callable[[float], str]) -> str:
-    if estimate.low == estimate.high:
-        return "no spread"
-    return f"{text(estimate.low)} to {text(estimate.high)}"
+    low, high = text(estimate.low), text(estimate.high)
+    return "no spread" if estimate.low == estimate.high else f"{low} to {high}"
 
 
 def differences(experiment: Experiment, point: Point) -> list[Table]:
     """Each allocator against the one with the lowest violation rate; other pairs folded away."""
     ranking = point.ranking()
+    size, unit = experiment.unit(ENERGY)
     names = allocator_cells(experiment.manifest.allocators)
     rows: list[Row] = [
         [
             names[allocator],
             names[baseline],
-            *_difference(point.difference(allocator, baseline, RATE), _points),
-            *_difference(point.difference(allocator, baseline, ENERGY), _joules),
+            *_difference(point.difference(allocator, baseline, RATE), 0.01),
+            *_difference(point.difference(allocator, baseline, ENERGY), size),
         ]
         for baseline, allocator in itertools.combinations(ranking, 2)
     ]
     if not rows:
         return []
-    header = ["Violation rate (percentage points)", "", "Total energy", ""]
+    header = ["Violation rate (points)", "Verdict", f"Total energy ({unit})", "Verdict"]
     note = (
-        "Both allocators get the same tasks in a replication, so a difference is known better "
-        "than the two means are. It is within noise if its 95% interval includes zero."
+        "Differences are paired: both allocators get the same tasks in a replication. One is "
+        "within noise if its 95% interval includes zero. Rates differ by percentage points."
     )
     first = len(ranking) - 1
     against = [[row[0], *row[2:]] for row in rows[:first]]
@@ -85,38 +112,29 @@ def differences(experiment: Experiment, point: Point) -> list[Table]:
     return tables
 
 
-def _points(value: float) -> str:
-    return "+" * (value > 0) + number(100 * value).replace("-", "\N{MINUS SIGN}")
+def _difference(estimate: Estimate, size: float) -> Row:
+    def text(value: float) -> str:
+        return "+" * (value > 0) + number(value / size).replace("-", "\N{MINUS SIGN}")
 
-
-def _joules(value: float) -> str:
-    return "+" * (value > 0) + quantity(value, "J").replace("-", "\N{MINUS SIGN}")
-
-
-def _difference(estimate: Estimate, text: Callable[[float], str]) -> Row:
     if not estimate:
         return [MISSING, "no pairs"]
-    return [
-        Cell(text(estimate.mean), _span(estimate, text) * estimate.has_interval),
-        estimate.verdict,
-    ]
+    span = _span(estimate, text) * estimate.has_interval
+    return [Cell(text(estimate.mean), span), estimate.verdict]
 
 
-def settings(experiment: Experiment, point: Point) -> list[str]:
+def _settings(experiment: Experiment, point: Point) -> list[str]:
     return [setting_text(experiment.manifest, key, value) for key, value in point.values.items()]
 
 
 def sweep_overview(experiment: Experiment) -> Table:
     manifest = experiment.manifest
     rows: list[Row] = []
+    rate, energy = _cells(experiment, RATE), _cells(experiment, ENERGY)
     for point in experiment.points[:_OPEN_POINTS]:
-        rows.append([*settings(experiment, point)])
-        for allocator in manifest.allocators:
-            rate, energy = (point.estimate(allocator, figure).mean for figure in (RATE, ENERGY))
-            ran = allocator in point.folders
-            rows[-1].append(
-                Cell(MEASURES[RATE].text(rate), quantity(energy, "J")) if ran else "no runs"
-            )
+        rows.append([*_settings(experiment, point)])
+        for name in manifest.allocators:
+            both = Cell(rate(point, name).text, energy(point, name).text)
+            rows[-1].append(both if name in point.folders else "failed")
     note = "The violation rate, with the total energy a run beneath it. Intervals are further down."
     if len(rows) < len(experiment.points):
         note += f" These are the first {len(rows)} of {len(experiment.points):,} settings."
@@ -126,20 +144,26 @@ def sweep_overview(experiment: Experiment) -> Table:
 
 def sweep_intervals(experiment: Experiment) -> Table:
     figures = [name for name in MEASURES if experiment.has(name)]
+    cells = [_cells(experiment, figure) for figure in figures]
     names = allocator_cells(experiment.manifest.allocators)
     cases = [(point, allocator) for point in experiment.points for allocator in point.folders]
     rows: list[Row] = [
-        [*settings(experiment, p), names[allocator], *(_cell(p, allocator, f) for f in figures)]
+        [
+            *_settings(experiment, p),
+            names[allocator],
+            _main_cause(p, allocator),
+            *(cell(p, allocator) for cell in cells),
+        ]
         for p, allocator in cases[:_MOST_ROWS]
     ]
     keys = [shortened(key, 32) for key in experiment.manifest.vary]
     cut = f" Only the first {len(rows):,} rows; intervals.csv has all." * (len(rows) < len(cases))
     return Table(
-        [*keys, "Allocator", *(MEASURES[name].title for name in figures)],
+        [*keys, "Allocator", "Main cause", *(MEASURES[name].title for name in figures)],
         rows,
-        "Every setting, with intervals",
+        "Every setting, with intervals and main causes",
         _INTERVALS + cut,
-        range(len(keys) + 1),
+        range(len(keys) + 2),
         folded=True,
     )
 

@@ -52,7 +52,8 @@ def gather(runs: Mapping[str, list[Run]]) -> list[Evidence]:
     fewest = min(sum(run.summary.tasks for run in own) for own in runs.values())
     periods = min(max(fewest // _TASKS_A_PERIOD, _FEWEST_PERIODS), _MOST_PERIODS)
     arrivals = _edges(start, max(summary.horizon for summary in summaries), periods)
-    usage = _edges(start, max(summary.end for summary in summaries), _USAGE_PERIODS)
+    periods = _USAGE_PERIODS if len(runs) == 1 else _MOST_PERIODS  # crossing lines need room
+    usage = _edges(start, max(summary.end for summary in summaries), periods)
     return [_pool(allocator, own, arrivals, usage) for allocator, own in runs.items()]
 
 
@@ -69,7 +70,7 @@ def _pool(allocator: str, runs: list[Run], arrivals: Floats, usage_edges: Floats
     usage = np.mean([_usage(run, usage_edges) for run in runs], axis=0)
     rounds = pd.concat([_rounds(run) for run in runs], ignore_index=True)
     learning = [
-        saved.read_whole(run.folder / "learning.csv", [], ["round", "time", "energy", "accuracy"])
+        saved.read_whole(run.folder / "learning.csv", [], ["time", "energy", "accuracy"])
         for run in runs
         if run.summary.bcfl and run.summary.bcfl.learning
     ]

@@ -2,15 +2,14 @@
 
 import itertools
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 from edgesim.report import saved
 from edgesim.report.evidence import Run, open_run
-from edgesim.report.wording import number, percent, quantity, shortened, unit_for
+from edgesim.report.wording import shortened, unit_for
 
 RATE, ENERGY = "violation_rate", "energy_total"
 _OPPOSITE = {"lower": "higher", "higher": "lower"}
@@ -23,18 +22,18 @@ class Measure:
 
     title: str
     unit: str
-    text: Callable[[float | None], str]
 
 
-_seconds = partial(quantity, unit="s")
 MEASURES = {
-    RATE: Measure("Violation rate", "%", percent),
-    ENERGY: Measure("Total energy", "J", partial(quantity, unit="J")),
-    "energy_over_bound": Measure("Energy over bound", "", number),
-    "latency_mean": Measure("Mean latency", "s", _seconds),
-    "latency_p95": Measure("95th percentile latency", "s", _seconds),
-    "bcfl_on_time": Measure("BCFL rounds on time", "", number),
-    "bcfl_learning_accuracy": Measure("Final accuracy", "%", percent),
+    RATE: Measure("Violation rate", "%"),
+    ENERGY: Measure("Total energy", "J"),
+    "energy_over_bound": Measure("Energy over bound", ""),
+    "latency_mean": Measure("Mean latency", "s"),
+    "latency_p50": Measure("Median latency", "s"),
+    "latency_p95": Measure("95th percentile latency", "s"),
+    "latency_p99": Measure("99th percentile latency", "s"),
+    "bcfl_on_time": Measure("BCFL rounds on time", ""),
+    "bcfl_learning_accuracy": Measure("Final accuracy", "%"),
 }
 
 
@@ -101,6 +100,14 @@ class Experiment:
     def planned(self) -> int:
         """The number of runs, failed ones included."""
         return len(self.points) * len(self.manifest.allocators) * self.manifest.replications
+
+    def unit(self, figure: str) -> tuple[float, str]:
+        """The size and name of one unit for all of a figure's values, so that they compare."""
+        if (unit := MEASURES[figure].unit) == "%":
+            return 0.01, unit
+        means = [p.estimate(name, figure).mean for p in self.points for name in p.folders]
+        means = [mean for mean in means if mean > 0] or [0]
+        return unit_for(max(min(means), max(means) / 100), unit)
 
     def has(self, figure: str) -> bool:
         """Whether the figure says anything: rounds on time do not where there are no rounds."""

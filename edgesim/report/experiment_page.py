@@ -14,7 +14,7 @@ from edgesim.report.evidence import Evidence, gather
 from edgesim.report.experiment import MEASURES, RATE, Experiment, Point, open_experiment
 from edgesim.report.page import Block, Notice, Page, Section
 from edgesim.report.run_page import main_cause, solver_notice
-from edgesim.report.wording import counted, listed, percent, quoted, shortened
+from edgesim.report.wording import counted, listed, quoted, shortened
 
 _INTERVALS = (
     "An interval covers the chance in the seeds, not error in the model. Each holds for its own "
@@ -52,8 +52,15 @@ def _sections(experiment: Experiment) -> list[Section]:
         estimate_tables.overview(experiment, point),
     ]
     details = [
-        Section("Paired differences", estimate_tables.differences(experiment, point)),
-        *detail_sections(pool, [energy_against_violations(experiment, point)]),
+        Section(
+            "Head to head",
+            [
+                verdict.twins(point),
+                energy_against_violations(experiment, point),
+                *estimate_tables.differences(experiment, point),
+            ],
+        ),
+        *detail_sections(pool),
     ]
     if experiment.manifest.vary:
         finding: list[Block] = [
@@ -81,11 +88,10 @@ def _sweep_sections(
     plots = [sweep_plot(experiment, name) for name in MEASURES]
     why = ", where the violation rate was highest on average" * (_mean_rate(point) > 0)
     opening = f"The rest of this page is about one setting alone: {point.name}{why}."
-    short = ", ".join(estimate_tables.settings(experiment, point))
     return [
         Section("Across the sweep", [*plots, estimate_tables.sweep_intervals(experiment)]),
-        Section(f"A closer look at {short}", [Notice(opening), *compared]),
-        *(replace(section, title=f"{section.title}, at {short}") for section in details),
+        Section("A closer look", [Notice(opening), *compared]),
+        *(replace(section, scope=f"at {point.name}") for section in details),
     ]
 
 
@@ -104,20 +110,15 @@ def _warnings(experiment: Experiment) -> list[Notice]:
 
 
 def _causes(pool: Sequence[Evidence]) -> str:
-    """The main cause for the allocators with the fewest and the most violations."""
-    ranked = sorted((e for e in pool if e.tasks.violations), key=lambda e: e.rate or 0)
+    """Each allocator's most frequent cause."""
     if len(pool) == 1:
         return main_cause(pool[0], "the tasks that missed")
-    sentences = []
-    for evidence in dict.fromkeys(ranked[:1] + ranked[-1:]):
-        name, count = evidence.tasks.causes.most_common(1)[0]
-        share = (
-            "all"
-            if count == evidence.tasks.violations
-            else percent(count / evidence.tasks.violations)
-        )
-        sentences.append(
-            f"Under {shortened(evidence.allocator)}, {share} of the tasks that missed "
-            f"{CAUSES[name].phrase}."
-        )
-    return " ".join(sentences)
+    under: dict[str, list[str]] = {}
+    for evidence in pool:
+        for cause, _ in evidence.tasks.causes.most_common(1):
+            under.setdefault(CAUSES[cause].phrase, []).append(shortened(evidence.allocator))
+    return " ".join(
+        f"Under {'every allocator' if len(names) == len(pool) else listed(names, most=9)}, "
+        f"the most frequent cause was that a task {phrase}."
+        for phrase, names in under.items()
+    )

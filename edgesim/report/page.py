@@ -1,12 +1,14 @@
 """A self-contained HTML page of paragraphs, tables and plots. All text is escaped here."""
 
 import base64
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import ClassVar
 
 import jinja2
+from markupsafe import Markup, escape
 
 from edgesim.errors import InputError
 from edgesim.report.wording import printable
@@ -71,6 +73,7 @@ class Section:
 
     title: str
     blocks: Sequence[Block]
+    scope: str = ""  # what part of the results it is about, shown beside the title
 
 
 @dataclass(frozen=True)
@@ -95,8 +98,15 @@ def render(page: Page) -> str:
         lstrip_blocks=True,
     )
     environment.filters["printable"] = printable
+    environment.filters["prose"] = _prose
     sections = [section for section in page.sections if any(section.blocks)]
     return environment.get_template("page.html").render(page=page, sections=sections)
+
+
+def _prose(text: str) -> Markup:
+    """Escaped, and with no line break inside a name such as mc-admm."""
+    escaped = str(escape(printable(text)))
+    return Markup(re.sub(r"\b[a-z]{1,2}-[a-z]{1,10}\b", r"<span>\g<0></span>", escaped))
 
 
 def write_page(page: Page, path: Path) -> Path:

@@ -13,6 +13,14 @@ from edgesim.report.wording import MISSING, counted, listed, percent, quantity, 
 
 _OPEN_ROWS = 12
 _MOST_ROWS = 500
+# The values of held_by_phase that name no phase of the protocol, or read badly as one.
+_HOLD_UPS = {
+    "train": "training",
+    "fault": "a leader that was down or cut off",
+    "quorum": "the lack of a quorum",
+    "queue": "waiting for an earlier round",
+    "deadline": "a deadline too short even for idle servers",
+}
 
 
 def outcome_sentence(evidence: Evidence, labels: Mapping[str, str]) -> str | None:
@@ -29,11 +37,9 @@ def outcome_sentence(evidence: Evidence, labels: Mapping[str, str]) -> str | Non
     sentence = f"Of {counted(rounds, 'BCFL round')}, {listed(parts)}."
     (phase, server), count = _hold_ups(troubled).most_common(1)[0]
     if phase:
-        where = f" at server {_server(server, labels)}" if server else ""
-        sentence += (
-            f" The {'most frequent ' * (count < len(troubled))}hold-up was the "
-            f"{shortened(phase)} phase{where} ({counted(count, 'round')})."
-        )
+        where = f" at server {server_name(server, labels)}" if server else ""
+        which = "most frequent hold-up" if count < len(troubled) else "hold-up"
+        sentence += f" The {which} was {_phase(phase)}{where} ({counted(count, 'round')})."
     return sentence
 
 
@@ -48,8 +54,8 @@ def outcomes(pool: Sequence[Evidence], labels: Mapping[str, str]) -> Table | Non
         counts = [f"{ended[outcome]:,}" for outcome in ("on_time", "late", "failed")]
         hold_up: str | Cell = MISSING
         for (phase, server), count in _hold_ups(_troubled(evidence)).most_common(1):
-            where = f"server {_server(server, labels)}, " if server else ""
-            hold_up = Cell(shortened(phase) or MISSING, where + counted(count, "round"))
+            where = f"server {server_name(server, labels)}, " if server else ""
+            hold_up = Cell(_phase(phase), where + counted(count, "round"))
         rows.append([names[evidence.allocator], *counts, hold_up])
     header = ["Allocator", "On time", "Late", "Failed", "Most frequent hold-up"]
     return Table(header, rows, text_columns=(0, 4))
@@ -65,9 +71,9 @@ def troubled_rounds(pool: Sequence[Evidence], labels: Mapping[str, str]) -> Tabl
             *[names[evidence.allocator]] * several,
             Cell(f"{row['round']:.0f}", f"replication {row['replication']}" * replicated),
             row["outcome"],
-            shortened(row["held_by_phase"]) or MISSING,
-            _server(row["held_by_server"], labels),
-            _server(row["leader"], labels),
+            _phase(row["held_by_phase"]),
+            server_name(row["held_by_server"], labels),
+            server_name(row["leader"], labels),
             quantity(row["start"], "s"),
             quantity(row["finish"] - row["start"], "s"),
         ]
@@ -77,7 +83,7 @@ def troubled_rounds(pool: Sequence[Evidence], labels: Mapping[str, str]) -> Tabl
     if not rows:
         return None
     total = sum(len(_troubled(evidence)) for evidence in pool)
-    header = ["Round", "Outcome", "Held up in", "By server", "Leader", "Start", "Lasted"]
+    header = ["Round", "Outcome", "Held up by", "At server", "Leader", "Start", "Lasted"]
     return Table(
         ["Allocator"] * several + header,
         rows,
@@ -128,6 +134,10 @@ def _hold_ups(troubled: pd.DataFrame) -> Counter[tuple[str, str]]:
     return Counter(zip(troubled["held_by_phase"], troubled["held_by_server"], strict=True))
 
 
-def _server(name: str, labels: Mapping[str, str]) -> str:
+def _phase(name: str) -> str:
+    return _HOLD_UPS.get(name, f"the {shortened(name)} phase") if name else MISSING
+
+
+def server_name(name: str, labels: Mapping[str, str]) -> str:
     label = labels.get(name, name)
     return shortened(name if label == name else f"{name} ({label})", 40) or MISSING

@@ -17,11 +17,12 @@ def run_page(folder: Path) -> Page:
     run = open_run(folder)
     summary = run.summary
     [evidence] = gather({summary.allocator: [run]})
+    labels = server_labels(evidence)
     finding: list[Block] = [
         _violations(summary),
-        " ".join(filter(None, [main_cause(evidence), *_hot_spots(evidence)])),
+        " ".join(filter(None, [main_cause(evidence), *_hot_spots(evidence, labels)])),
         _cost(summary),
-        round_tables.outcome_sentence(evidence, server_labels(evidence)),
+        round_tables.outcome_sentence(evidence, labels),
         solver_notice([evidence]),
         _figures(summary),
     ]
@@ -83,7 +84,7 @@ def main_cause(evidence: Evidence, those: str = "those tasks") -> str:
     return f"{sentence}."
 
 
-def _hot_spots(evidence: Evidence) -> list[str]:
+def _hot_spots(evidence: Evidence, labels: dict[str, str]) -> list[str]:
     """The group and the server with the most violations, if that is not just for their size."""
     tasks, sentences = evidence.tasks, []
     for what, counts in (("Group", tasks.by_group), ("Server", tasks.by_server)):
@@ -93,8 +94,9 @@ def _hot_spots(evidence: Evidence) -> list[str]:
         missed, arrived = int(own[1:].sum()), int(own.sum())
         others = (tasks.violations - missed) / (tasks.count - arrived)
         if missed / arrived > _STANDS_OUT * others and missed > tasks.violations / 5:
+            known = round_tables.server_name(name, labels) if what == "Server" else quoted(name)
             sentences.append(
-                f"{what} {quoted(name)} had {percent(missed / tasks.violations)} of the "
+                f"{what} {known} had {percent(missed / tasks.violations)} of the "
                 f"violations with {percent(arrived / tasks.count)} of the tasks."
             )
     return sentences

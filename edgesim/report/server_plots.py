@@ -12,6 +12,7 @@ from edgesim.report.page import Plot
 from edgesim.report.tally import Floats
 from edgesim.report.wording import counted, percent, quantity, unit_for
 
+_MOST_STEPS = 500
 _MEC, _BCFL = "#56B4E9", "#D55E00"
 COMPONENTS = {
     "mec_comm": ("MEC upload", _MEC),
@@ -47,7 +48,7 @@ def _violations(evidence: Evidence) -> str:
 
 
 def _components_of_one(evidence: Evidence, joules: Floats) -> Figure:
-    size, unit = unit_for(joules.max(), "J")
+    size, unit = unit_for(joules.max() / 10, "J")
     names, colours = zip(*COMPONENTS.values(), strict=True)
     figure, axes = style.new_plot(f"Energy ({unit})", "")
     bars = axes.barh(names, joules / size, color=colours, height=0.65)
@@ -127,7 +128,7 @@ def _use_of_several(edges: Floats, uses: dict[str, Floats], name: str) -> Figure
                 label=style.label(allocator),
                 linewidth=0.7,
                 markersize=3,
-                markevery=(3 * place % 30, 30),
+                markevery=(place % 10, 10),
                 **vars(looks[allocator]),
             )
         axes.set(ylabel=f"{kind} {name.replace('Bandwidth', 'bandwidth')} (%)", ylim=(0, None))
@@ -136,27 +137,34 @@ def _use_of_several(edges: Floats, uses: dict[str, Floats], name: str) -> Figure
 
 def learning_curve(pool: Sequence[Evidence], against: str) -> Plot | None:
     """Accuracy against "time" or "energy"."""
-    curves = {e.allocator: pd.concat(e.learning) for e in pool if any(map(len, e.learning))}
-    if not curves:
+    learners = [e for e in pool if e.learning and all(map(len, e.learning))]
+    if not learners:
         return None
-    # A round that some replications lack is left out: a mean over the rest would flatter.
-    means = {}
-    for evidence in (evidence for evidence in pool if evidence.allocator in curves):
-        rounds = curves[evidence.allocator].groupby("round")
-        means[evidence] = rounds.mean()[rounds.size() >= len(evidence.learning)]
-    values = np.concatenate([mean[against] for mean in means.values()])
-    size, unit = unit_for(values.max(initial=0), {"time": "s", "energy": "J"}[against])
+    curves = [_mean_accuracy(evidence.learning, against) for evidence in learners]
+    spent = np.concatenate([x for x, _ in curves])
+    size, unit = unit_for(spent.max(), {"time": "s", "energy": "J"}[against])
     xlabel = {"time": "Time", "energy": "BCFL energy so far"}[against]
     figure, axes = style.new_plot(f"{xlabel} ({unit})", "Held-out accuracy (%)")
     looks = style.looks(evidence.allocator for evidence in pool)
-    for evidence, mean in means.items():
+    for evidence, (x, accuracy) in zip(learners, curves, strict=True):
         name = style.label(evidence.allocator)
         name += f", {_violations(evidence)}" if against == "energy" else ""
-        line = {"label": name, "markevery": 1 + len(mean) // 15, **vars(looks[evidence.allocator])}
-        axes.plot(mean[against] / size, 100 * mean["accuracy"], **line)
-    style.fit_scale(axes.xaxis, values / size, from_zero=False)
+        line = {"label": name, "markevery": 1 + len(x) // 12, **vars(looks[evidence.allocator])}
+        axes.plot(x / size, 100 * accuracy, drawstyle="steps-post", **line)
+    style.fit_scale(axes.xaxis, spent / size, from_zero=False)
     style.add_legend(figure)
-    caption = "The shared model after each round."
-    if any(len(evidence.runs) > 1 for evidence in pool):
-        caption += " Means over the replications, for the rounds that all of them recorded."
+    caption = "The newest committed model"
+    caption += ", as a mean over the replications" * any(len(e.runs) > 1 for e in pool) + "."
+    if len(learners) < len(pool):
+        caption += " An allocator with a run that committed no round is left out."
     return style.finish(figure, f"learning-by-{against}", f"Learning against {against}", caption)
+
+
+def _mean_accuracy(runs: Sequence[pd.DataFrame], against: str) -> tuple[Floats, Floats]:
+    """From the point at which every run has a model; each keeps its model until its next."""
+    steps = [run.sort_values(against)[[against, "accuracy"]].to_numpy(float).T for run in runs]
+    x = np.unique(np.concatenate([at for at, _ in steps]))
+    x = x[x >= max(at[0] for at, _ in steps)]
+    x = x[np.unique(np.linspace(0, len(x) - 1, _MOST_STEPS).round().astype(int))]
+    held = [accuracy[np.searchsorted(at, x, side="right") - 1] for at, accuracy in steps]
+    return x, np.mean(held, axis=0)

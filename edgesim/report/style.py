@@ -35,13 +35,13 @@ LOG_SPAN = 30  # values that differ by more than this factor get a log scale
 _ALLOCATOR_COLOURS = {
     "mc-admm": "#332288",
     "mg-admm": "#CC6677",
-    "c-admm": "#88CCEE",
+    "c-admm": "#44AA99",
     "g-admm": "#DDCC77",
-    "exact": "#44AA99",
-    "lookahead": "#882255",
-    "equal": "#117733",
+    "exact": "#88CCEE",
+    "lookahead": "#117733",
+    "equal": "#AA4499",
     "fixed": "#999933",
-    "random": "#AA4499",
+    "random": "#882255",
 }
 _MARKERS = "osv^D*PXp<>h"
 _DASHES = ("-", "--", "-.", ":")
@@ -126,7 +126,11 @@ def add_legend(figure: Figure, entries: Sequence[tuple[Artist, str]] | None = No
     if not entries:
         return
     handles, names = zip(*entries, strict=True)
-    columns = max(1, min(len(names), 58 // (max(map(len, names)) + 7)))
+    widths = [len(name) + 7 for name in names]  # in letters, with the handle and the gap
+    fitting = (
+        n for n in range(len(names), 1, -1) if sum(map(max, np.array_split(widths, n))) <= 60
+    )
+    columns = next(fitting, 1)
     figure.set_figheight(figure.get_figheight() + 0.15 * math.ceil(len(names) / columns) + 0.1)
     figure.legend(handles, names, loc="outside lower center", ncols=columns)
 
@@ -140,9 +144,11 @@ def fit_scale(axis: Axis, values: ArrayLike, *, from_zero: bool = True) -> bool:
     data = data[np.isfinite(data)]
     positive = data[data > 0]
     axes, name = axis.axes, "x" if isinstance(axis, XAxis) else "y"
+    sharing = getattr(axes, f"get_shared_{name}_axes")().get_siblings(axes)
+    top = max(getattr(other, f"{name}axis").get_data_interval()[1] for other in sharing)
     if not positive.size or data.min() < 0 or positive.max() <= LOG_SPAN * positive.min():
         if from_zero and data.size and data.min() >= 0:
-            top = max(axis.get_data_interval()[1], 0) or 1
+            top = max(top, 0) or 1
             axes.set(**{f"{name}lim": (-0.03 * top, 1.05 * top)})
         axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]))
         axis.set_major_formatter(FuncFormatter(_tick))
@@ -150,7 +156,7 @@ def fit_scale(axis: Axis, values: ArrayLike, *, from_zero: bool = True) -> bool:
     if positive.size < data.size:
         lowest = 10 ** math.floor(math.log10(positive.min()))
         getattr(axes, f"set_{name}scale")("symlog", linthresh=lowest, linscale=0.6)
-        axes.set(**{f"{name}lim": (-0.25 * lowest, 1.5 * axis.get_data_interval()[1])})
+        axes.set(**{f"{name}lim": (-0.25 * lowest, 1.5 * top)})
         axis.get_major_locator().set_params(numticks=7)  # type: ignore[call-arg]
     else:
         axes.set(**{f"{name}scale": "log"})

@@ -1,6 +1,7 @@
 """Plots of the tasks: when they missed their deadlines, and how long they took."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -57,11 +58,9 @@ def latency(pool: Sequence[Evidence]) -> Plot | None:
         return None
     size, unit = unit_for(max(edges[-1] for edges, _ in curves.values()), "s")
     figure, axes = style.new_plot(f"Latency ({unit})", "Finished tasks within it (%)")
-    looks = style.looks(evidence.allocator for evidence in pool)
-    spans = []
+    lines, spans = _lines(pool), []
     for name, (edges, counts) in curves.items():
-        line = {"label": style.label(name), "markevery": 0.25, **vars(looks[name])}
-        axes.plot(np.r_[edges[0], edges] / size, np.r_[0, 100 * counts / counts[-1]], **line)
+        axes.plot(np.r_[edges[0], edges] / size, np.r_[0, 100 * counts / counts[-1]], **lines[name])
         spans += [_fastest(edges, counts / counts[-1]) / size, edges[-1] / size]
     if style.fit_scale(axes.xaxis, spans) and min(spans) > 0:
         axes.set_xlim(min(spans) / 2, max(spans) * 1.3)
@@ -77,27 +76,35 @@ def lateness(pool: Sequence[Evidence]) -> Plot | None:
     """The tail of latency over deadline, among all tasks: at 1 it is the violation rate."""
     if not any(evidence.tasks.lateness.curve()[0].size for evidence in pool):
         return None
-    figure, axes = style.new_plot("Latency / deadline", "All tasks not yet finished (%)")
-    looks = style.looks(evidence.allocator for evidence in pool)
+    figure, axes = style.new_plot("Latency / deadline", "Unfinished tasks (%)")
+    lines = _lines(pool)
     curves = [(e, *e.tasks.lateness.curve()) for e in pool if e.tasks.count]
     right = 1.1 * max(edges.max(initial=1) for _, edges, _ in curves)
     rates = [100.0, *(100 * (evidence.rate or 0) for evidence, _, _ in curves)]
     for evidence, edges, counts in curves:
         waiting = np.r_[100, 100 - 100 * counts / evidence.tasks.count]
-        look = looks[evidence.allocator]
-        line = {"label": style.label(evidence.allocator), "markevery": 0.25, **vars(look)}
-        axes.plot(np.r_[0, edges, right], np.r_[waiting, waiting[-1]], **line)
-        rates.append(waiting[-1])
+        axes.plot(np.r_[0, edges, right], np.r_[waiting, waiting[-1]], **lines[evidence.allocator])
+        rates += [waiting[-1], *waiting[1:][edges > 1]]
     axes.axvline(1, color=style.GREY, linewidth=0.7, zorder=1)
     style.fit_scale(axes.yaxis, rates)
     logarithmic = style.fit_scale(axes.xaxis, [1, right])
     axes.set_xlim(0.1 if logarithmic else 0, right)
     style.add_legend(figure)
     caption = (
-        "The grey line is the deadline, and a curve's height just past it is the violation rate. "
-        "A curve levels off at the share of tasks that never finished."
+        "Of all tasks. The grey line is the deadline, and a curve's height just past it is the "
+        "violation rate. A curve levels off at the share of tasks that never finished."
     )
     return style.finish(figure, "latency-over-deadline", "Latency over deadline", caption)
+
+
+def _lines(pool: Sequence[Evidence]) -> dict[str, dict[str, Any]]:
+    """Markers are staggered, so that a curve under an equal one still shows."""
+    lines = {}
+    for place, (name, look) in enumerate(style.looks(e.allocator for e in pool).items()):
+        marks = {"markevery": (0.3 * (place + 0.5) / len(pool), 0.3)}
+        plain = {"marker": "none", "linestyle": "-"}
+        lines[name] = {"label": style.label(name), **vars(look), **(marks if pool[1:] else plain)}
+    return lines
 
 
 def _fastest(edges: Floats, shares: Floats) -> float:

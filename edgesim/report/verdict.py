@@ -1,7 +1,6 @@
 """Which allocator did better, in sentences that claim no more than the intervals allow."""
 
 import math
-from collections import Counter
 
 from edgesim.report.experiment import ENERGY, RATE, Estimate, Experiment, Point, setting_text
 from edgesim.report.wording import counted, listed, percent, quantity, shortened
@@ -104,11 +103,11 @@ def _energies(point: Point, ranking: list[str]) -> list[str]:
         sentences = [f"Energy under {shortened(best)} was {cost}{too}."]
     rivals = leaders[1:] if len(leaders) > 1 else [n for n in ranking if joules(n) > joules(best)]
     verdicts = {name: point.difference(name, best, ENERGY).verdict for name in rivals}
-    if same := [name for name in rivals if joules(name) == joules(best)]:
-        sentences.append(f"So did {_names(same)}.")
+    if same := [name for name in rivals if _energy(point, name) == _energy(point, best)]:
+        sentences.append(f"To three digits, it was the same under {_names(same)}.")
     if close := [name for name in rivals if verdicts[name] in _LEVEL and name not in same]:
         sentences.append(f"The energy gap to {_names(close)} is within noise.")
-    if joules(cheapest) < joules(best):
+    if _energy(point, cheapest) != _energy(point, best):
         noise = point.difference(cheapest, best, ENERGY).verdict in _LEVEL
         sentences.append(
             f"Under {shortened(cheapest)} it was lower, {_energy(point, cheapest)}"
@@ -116,6 +115,18 @@ def _energies(point: Point, ranking: list[str]) -> list[str]:
             "their deadline."
         )
     return sentences
+
+
+def twins(point: Point) -> str:
+    """Says which allocators hide one another in the plots."""
+    alike: dict[tuple[str, str], list[str]] = {}
+    for name in point.ranking():
+        alike.setdefault((_rate(point, name), _energy(point, name)), []).append(name)
+    sets = "; ".join(_names(names) for names in alike.values() if len(names) > 1)
+    return sets and (
+        "These have the same violation rate and energy to three digits, "
+        f"so they overlap in the plots: {sets}."
+    )
 
 
 def sweep_finding(experiment: Experiment) -> list[str]:
@@ -126,23 +137,32 @@ def sweep_finding(experiment: Experiment) -> list[str]:
     keys = listed(map(shortened, experiment.manifest.vary))
     over = f"Over {counted(len(points), 'setting')} of {keys}"
     (low, easy, best), (high, hard, worst) = (f(cases, key=lambda c: c[0]) for f in (min, max))
-    if high == 0:
-        return [
-            f"{over}, no deadline was missed. “Across the sweep” has upper limits for the rate."
-        ]
     if low == high:
-        return [f"{over}, the violation rate was {percent(high)} throughout."]
+        rate = f"the violation rate was {percent(high)}" if high else "no deadline was missed"
+        return [f"{over}, {rate} throughout.", _sweep_energy(experiment, cases)]
     several = len(experiment.manifest.allocators) > 1
 
-    def case(point: Point, allocator: str) -> str:
-        return f"{shortened(allocator)} at " * several + _short(experiment, point)
-
     alone = sum(rate == low for rate, _, _ in cases) == 1
+    where = f" ({_case(experiment, easy, best)})" * alone
     opening = (
-        f"{over}, the violation rate ran from {percent(low)}{f' ({case(easy, best)})' * alone} "
-        f"to {percent(high)} ({case(hard, worst)})."
+        f"{over}, the violation rate ran from {percent(low)}{where} "
+        f"to {percent(high)} ({_case(experiment, hard, worst)})."
     )
-    return [opening, _leaders(experiment, points)] if several else [opening]
+    return [opening, _leaders(experiment, points) * several, _sweep_energy(experiment, cases)]
+
+
+def _case(experiment: Experiment, point: Point, allocator: str) -> str:
+    several = len(experiment.manifest.allocators) > 1
+    return f"{shortened(allocator)} " * several + f"at {_short(experiment, point)}"
+
+
+def _sweep_energy(experiment: Experiment, cases: list[tuple[float, Point, str]]) -> str:
+    ranked = sorted(cases, key=lambda case: case[1].estimate(case[2], ENERGY).mean)
+    least, most = (
+        f"{_energy(point, name)} ({_case(experiment, point, name)}, with {percent(rate)} violations)"
+        for rate, point, name in (ranked[0], ranked[-1])
+    )
+    return f"The energy of a run went from {least} to {most}."
 
 
 def _short(experiment: Experiment, point: Point) -> str:
@@ -152,27 +172,26 @@ def _short(experiment: Experiment, point: Point) -> str:
 
 
 def _leaders(experiment: Experiment, points: list[Point]) -> str:
-    wins: dict[str, list[str]] = {}
-    undecided = Counter[str]()
+    settings: dict[str, list[str]] = {}
     for point in points:
-        leader, *others = point.ranking()
-        if not others:
-            undecided["only one allocator has results"] += 1
-        elif len(front(point)) > 1:
-            undecided["the best allocators were level or within noise of each other"] += 1
-        elif all(point.difference(name, leader, RATE).verdict == "higher" for name in others):
-            wins.setdefault(leader, []).append(_short(experiment, point))
-        else:
-            undecided["there are too few replications to tell the lowest rate from noise"] += 1
+        settings.setdefault(_lead(point), []).append(_short(experiment, point))
     sentences = []
-    for leader, settings in wins.items():
-        where = counted(len(settings), "setting")
-        if len(settings) <= 5 and len(experiment.manifest.vary) == 1:
-            where = listed(settings)
-        sentences.append(
-            f"At {where}, {shortened(leader)} missed the fewest deadlines, beyond noise."
-        )
-    for reason, count in undecided.items():
-        where = "every setting" if count == len(points) else counted(count, "setting")
-        sentences.append(f"At {where}, {reason}.")
+    for finding, own in settings.items():
+        where = counted(len(own), "setting")
+        if len(own) == len(points) > 1:
+            where = "every setting"
+        elif len(own) <= 5 and len(experiment.manifest.vary) == 1:
+            where = listed(own)
+        sentences.append(f"At {where}, {finding}.")
     return " ".join(sentences)
+
+
+def _lead(point: Point) -> str:
+    leader, *others = point.ranking()
+    if not others:
+        return "only one allocator has results"
+    if len(front(point)) > 1:
+        return "the lowest violation rates were equal or within noise of each other"
+    if all(point.difference(name, leader, RATE).verdict == "higher" for name in others):
+        return f"{shortened(leader)} missed the fewest deadlines, beyond noise"
+    return f"{shortened(leader)} missed the fewest, with too few replications to rule out noise"
