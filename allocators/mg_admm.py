@@ -7,7 +7,7 @@ from allocators.base import Allocator, Setting, require_between
 from allocators.physics import GRACE
 from allocators.pooled.iteration import MEMORY_SIZE, solve
 from allocators.pooled.limits import FITS
-from allocators.pooled.triage import plan_best_effort
+from allocators.pooled.triage import cover_second_stage, plan_best_effort
 from allocators.problem import Allocation, Problem, Status
 from allocators.triage import share_leftovers
 
@@ -47,11 +47,10 @@ class MgAdmm(Allocator):
         rest = (problem.gamma, self._options, self._memory, self._log, alpha, f)
         load, iterations, converged, gap = solve(table, cpu, served, _WHOLE_SERVER, *rest)
         if load > FITS:
-            finish_late = self.setting.late == "finish"
-            room = plan_best_effort(table, cpu, finish_late, served)
+            served, waiting, room = plan_best_effort(table, cpu, self.setting.late == "finish")
             iterations = solve(table, cpu, served, room, *rest)[1]
-            if finish_late:
-                share_leftovers(table, ~served, cpu, float(self.setting.epoch or 0.0), alpha, f)
+            share_leftovers(table, waiting, cpu, float(self.setting.epoch or 0.0), alpha, f)
+            cover_second_stage(table, waiting, cpu, alpha, f)
         history = history_of(self._log, iterations)
         if load > 1.0 + GRACE:
             return Allocation(alpha, f, "infeasible", iterations, None, history)

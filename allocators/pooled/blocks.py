@@ -19,15 +19,21 @@ def update_blocks(
 ) -> None:
     """Minimise over MEC's band, BCFL's band, MEC's CPU and BCFL's CPU, in the paper's order.
 
-    All blocks but the first have a proximal term.
+    All blocks but the first have a proximal term. A block stays between half its pool's greatest
+    need and twice the capacity: that never binds at the optimum, and it bounds the swings of a
+    pool with few joules at stake.
     """
     for resource in range(2):
         for pool in range(2):
             if shares[resource, pool] > 0.0:
                 damping = beta if resource + pool > 0 else 0.0
-                shares[resource, pool] = _minimise_block(
+                share = _minimise_block(
                     limits, capacities, weights[resource, pool], shares, resource, pool, damping
                 )
+                for row in range(len(limits)):
+                    if limits[row, POOL] == pool:
+                        share = max(share, 0.5 * limits[row, resource])
+                shares[resource, pool] = min(share, 2.0)
 
 
 @kernel
@@ -74,7 +80,7 @@ def _minimise_block(
         else:
             low = share
         move = -slope / (curvature + stiffness + proximal)
-        if abs(move) <= 1e-6 * abs(share - start) + 1e-14 * share and low <= share + move <= high:
+        if abs(move) <= 1e-6 * min(abs(share - start), share) + 1e-14 * share:
             return share + move
         share += min(max(move, -0.75 * share), 3.0 * share)
         if not low < share < high:

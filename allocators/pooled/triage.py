@@ -7,34 +7,55 @@ from allocators.compiled import kernel
 from allocators.physics import Flags, Floats
 from allocators.pooled.limits import BAND, CPU, Room, deadline_limits, head_counts, job_needs
 from allocators.pooled.region import least_load
-from allocators.problem import BCFL, BITS, CYCLES, DEADLINE, OVERDUE, POWER
+from allocators.problem import BCFL, BITS, CYCLES, DEADLINE, OVERDUE, POWER, RATE, is_transmitting
 
 _RESERVE = 0.5  # of the capacity that the served jobs can do without, kept for the others
 _FULL = 1.0 + 1e-10  # a chosen job must be on time, so less is forgiven than of the whole problem
 
 
-def plan_best_effort(table: Floats, cpu: float, finish_late: bool, served: Flags) -> Room:
-    """Set `served` to the jobs that will be on time, and return the room that they may use."""
+def plan_best_effort(table: Floats, cpu: float, finish_late: bool) -> tuple[Flags, Flags, Room]:
+    """The jobs to serve with equal shares, those that wait for what is left, and the former's room.
+
+    Equal shares often leave most of the CPU idle, so a job that they cannot cover is not written
+    off: it runs on the leftovers for as long as it could still be on time.
+    """
     needs = job_needs(table, cpu, (1.0, 1.0))
-    # Single precision lets the later keys, not rounding, decide between jobs that need the same.
-    size = np.minimum(needs[BAND] + needs[CPU], 2.0).astype(np.float32)
+    load_alone = needs[BAND] + needs[CPU]
+    # Single precision lets the other keys, not rounding, decide between jobs that need the same.
+    size = np.minimum(load_alone, 2.0).astype(np.float32)
     keys = (table[BCFL], table[BITS], table[POWER], table[DEADLINE], size, table[OVERDUE])
+    served = np.empty(len(size), np.bool_)
     _choose(table, needs, np.lexsort(keys), served)
-    return _room(table, needs, served) if finish_late else (1.0, 1.0)
+    waiting = ~served if finish_late else ~served & (load_alone <= _FULL)
+    return served, waiting, _room(table, needs, served, waiting)
 
 
 @kernel
-def _room(table: Floats, needs: Floats, served: Flags) -> Room:
-    """All of a resource, less a reserve if a job that is not served is waiting for it."""
+def cover_second_stage(table: Floats, waiting: Flags, cpu: float, alpha: Floats, f: Floats) -> None:
+    """Let a waiting task that has band also hold the CPU that puts it on time, if that is free."""
+    cpu_left = cpu
+    for job in range(len(f)):
+        cpu_left -= f[job]
+    for job in range(len(f)):
+        if waiting[job] and alpha[job] > 0.0:
+            time_left = table[DEADLINE, job] - table[BITS, job] / table[RATE, job] / alpha[job]
+            if time_left > 0.0 and table[CYCLES, job] <= cpu_left * time_left:
+                f[job] = table[CYCLES, job] / time_left
+                cpu_left -= f[job]
+
+
+@kernel
+def _room(table: Floats, needs: Floats, served: Flags, waiting: Flags) -> Room:
+    """All of a resource, less a reserve if a job is waiting for it."""
     limits = deadline_limits(table, needs, served, head_counts(table, served))
     left = 1.0 - _RESERVE * max(1.0 - least_load(limits, np.empty((2, 2)), 0.0), 0.0)
     band = cpu = 1.0
     for job in range(len(served)):
-        if not served[job]:
-            if table[CYCLES, job] > 0.0 and (table[BCFL, job] > 0.0 or table[BITS, job] == 0.0):
-                cpu = left
-            else:
+        if waiting[job]:
+            if is_transmitting(table[BITS, job], table[CYCLES, job], table[BCFL, job] > 0.0):
                 band = left
+            else:
+                cpu = left
     return band, cpu
 
 
