@@ -33,7 +33,7 @@ _DATE_TIME = re.compile(
     r"\s*(?P<utc>Z|UTC|GMT)?\s*(?:(?P<sign>[-+])(?P<hours>[01]?\d):?(?P<minutes>[0-5]\d)?)?",
     re.IGNORECASE | re.ASCII,
 )
-_COMPACT = re.compile(r"^(\d{4})(\d\d)(\d\d)T(\d\d)(\d\d)(\d\d)")
+_COMPACT = re.compile(r"(\d{4})(\d\d)(\d\d)T(\d\d)(\d\d)(\d\d.*)")
 _DATE = re.compile(r"\d{1,4}([-/.])\d{1,2}\1\d{1,4}|(?=.*\d)(?=.*[A-Za-z]{3})[\w\s,./-]+")
 
 
@@ -88,7 +88,9 @@ def read_dates(table: Table, column: str, order: str | None, zone: str | None) -
 def _split(cell: Any) -> _Stamp | None:
     if not isinstance(cell, str | dt.date | dt.time) or len(text := str(cell)) > 80:
         return None
-    text = _COMPACT.sub(r"\1-\2-\3 \4:\5:\6", " ".join(text.split()))
+    text = " ".join(text.split())
+    if compact := _COMPACT.fullmatch(text):
+        text = "{}-{}-{} {}:{}:{}".format(*compact.groups())
     if not (match := _DATE_TIME.fullmatch(text)):
         return _Stamp(text, 0, None) if _DATE.fullmatch(text) else None
     hour, date = int(match["hour"]), match["date"] or ""
@@ -144,7 +146,7 @@ def _day(date: str, order: str) -> int | None:
     if len(year) not in (2, 4) or len(day) > 2:
         return None
     try:
-        full_year = int(year) + (2000 if len(year) == 2 else 0)
+        full_year = int(year) if len(year) == 4 else 1969 + (int(year) - 69) % 100
         return dt.date(full_year, _MONTHS.get(month) or int(month), int(day)).toordinal()
     except (ValueError, OverflowError):
         return None

@@ -4,6 +4,7 @@ import csv
 import io
 import json
 import re
+import warnings
 import zipfile
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
@@ -53,7 +54,8 @@ def read_sheet(
 def _collect(rows: Rows, path: Path, header: Sequence[Any], places: dict[str, int]) -> Sheet:
     sheet = Sheet({name: [] for name in places})
     targets = [(sheet.columns[name].append, place) for name, place in places.items()]
-    width = len(header)
+    width, last_wanted = len(header), max(places.values(), default=0)
+    short = []
     for number, row in rows:
         if len(row) != width or not row[0] or str(row[0]).isspace():
             if _is_blank(row):
@@ -63,12 +65,20 @@ def _collect(rows: Rows, path: Path, header: Sequence[Any], places: dict[str, in
                     f"has {len(row)} cells under a header of {width}; "
                     "put quotes round a cell that holds the delimiter"
                 )
+            if last_wanted < len(row) and not _is_blank(header[len(row) :]):
+                short.append(number)
             row = [*row, *[None] * (width - len(row))]
         sheet.rows.append(number)
         for append, place in targets:
             append(row[place])
         if number > MOST_ROWS:
             raise _too_many_rows(path)
+    if short:  # some programs leave off empty cells at the end, but so does a broken copy
+        warnings.warn(
+            f"{path}, row {short[0]}: has fewer cells than the header ({len(short):,} in all), "
+            "so the last are taken as empty; check that nothing is cut off or shifted",
+            stacklevel=2,
+        )
     return sheet
 
 

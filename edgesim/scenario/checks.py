@@ -52,6 +52,10 @@ def check_limits(scenario: Scenario) -> None:
     if scenario.warmup > 0 and scenario.warmup >= horizon:
         raise KeyProblem("warmup", f"covers the whole run of {horizon:g} s; shorten it")
     _check_devices(scenario)
+    for name, rows in scenario.trace_rows.items():
+        if rows.count_before(scenario.duration) == 0:
+            problem = f"ends before the first row of trace {name!r}, at {rows.times[0]:g} s"
+            raise KeyProblem("duration", f"{problem}; lengthen it, or check the trace's time.unit")
     if epoch := scenario.policy.epoch:
         epochs = servers * max(horizon, 1.0) / epoch
         _at_most("policy.epoch", epochs, MOST_EVENTS, "epochs", 'lengthen it, or use "event"')

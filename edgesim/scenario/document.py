@@ -1,5 +1,6 @@
 """Finding a scenario file, and reading it into plain dictionaries and lists."""
 
+import contextlib
 import datetime
 import os
 import re
@@ -47,11 +48,13 @@ def locate(source: str | Path) -> Path:
 def read_document(path: Path) -> dict[str, Any]:
     """The tables of a TOML file."""
     text = decode(read_bytes(path, MOST_SCENARIO_BYTES), path)
-    text = text.replace("\N{NO-BREAK SPACE}", " ")  # comes with text pasted from a web page
-    if _DEEP_KEY.search(text):
+    spaced = text.replace("\N{NO-BREAK SPACE}", " ")  # comes with text pasted from a web page
+    if _DEEP_KEY.search(spaced):
         raise InputError(f"{path}: {_TOO_DEEP}")
     try:
-        return tomllib.loads(text)
+        with contextlib.suppress(tomllib.TOMLDecodeError):
+            return tomllib.loads(text)
+        return tomllib.loads(spaced)
     except RecursionError:
         raise InputError(f"{path}: {_TOO_DEEP}") from None
     except ValueError as error:
@@ -65,11 +68,15 @@ def plain(value: Any, depth: int = 0) -> Any:
     if isinstance(value, np.generic | np.ndarray):
         value = value.tolist()
     if isinstance(value, Mapping):
-        return {str(key): plain(entry, depth + 1) for key, entry in value.items()}
+        return {plain(str(key)): plain(entry, depth + 1) for key, entry in value.items()}
     if isinstance(value, list | tuple | range):
+        if any(entry is None for entry in value):
+            raise InputError("a list holds None; leave that entry out")
         return [plain(entry, depth + 1) for entry in value]
     if isinstance(value, os.PathLike):
-        return os.fspath(value)
+        value = os.fspath(value)
+    if isinstance(value, str) and re.search("[\ud800-\udfff]", value):
+        raise InputError(f"{value!a} is not valid Unicode; type it again, or rename the file")
     if isinstance(value, datetime.timedelta):
         return f"{value.total_seconds()!r} s"
     if value is None or isinstance(value, str | int | float | datetime.date | datetime.time):

@@ -36,11 +36,14 @@ class Section(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _refuse_unknown_keys(cls, given: Any) -> Any:
+        """A key that holds None counts as left out."""
+        if not isinstance(given, Mapping):
+            return given
         known = [field.alias or name for name, field in cls.model_fields.items()]
-        for key in given if isinstance(given, Mapping) else ():
+        for key in given:
             if key not in known:
                 raise KeyProblem(str(key), f"unknown key; {suggest(str(key), known, most=24)}")
-        return given
+        return {key: value for key, value in given.items() if value is not None}
 
     def require_one_of(self, *keys: str) -> None:
         """Refuse the table unless exactly one of these keys is set."""

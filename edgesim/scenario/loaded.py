@@ -99,11 +99,19 @@ class Scenario:
         """A scenario file that gives the same results, under `allocator` if one is named."""
         document = self.settings.document()
         chosen = document["policy"]["allocator"] = allocator or self.policy.allocator
+        allocators = document.pop("allocators", {})
         if chosen in registry.BUILT_IN:
-            options = registry.defaults(chosen) | self.allocators.get(chosen, {})
-            if options := {key: value for key, value in options.items() if value is not None}:
-                document.setdefault("allocators", {})[chosen] = options
+            allocators[chosen] = registry.defaults(chosen) | allocators.get(chosen, {})
+        if allocators := {name: opts for name, opts in _set_only(allocators).items() if opts}:
+            document["allocators"] = allocators
         return "# Bare numbers are in SI units, with bits for data.\n" + tomli_w.dumps(document)
+
+
+def _set_only(options: Any) -> Any:
+    """TOML has no None; a key that is left out means the same."""
+    if isinstance(options, dict):
+        return {key: _set_only(value) for key, value in options.items() if value is not None}
+    return [_set_only(entry) for entry in options] if isinstance(options, list) else options
 
 
 def tables_with_files(document: Mapping[str, Any]) -> Iterator[tuple[str, dict[str, Any]]]:

@@ -34,7 +34,7 @@ def setting(scenario: Scenario, key: str) -> tuple[Any, str]:
 
 
 def _enter_table(table: BaseModel, step: str, outer_unit: str) -> tuple[Any, str]:
-    fields = type(table).model_fields
+    fields = {field.alias or name: field for name, field in type(table).model_fields.items()}
     if step not in fields:
         raise ValueError(f"unknown key; {suggest(step, fields)}")
     unit = ""

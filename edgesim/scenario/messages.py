@@ -13,7 +13,7 @@ from edgesim.scenario.fields import KeyProblem
 
 _SHOWN = 5
 _LIST = "should be a list; write [a, b], or [[double brackets]] above each of several tables"
-_TABLE = "should be a table; write { key = value }, or [single brackets] above its keys"
+_TABLE = "should be a table; write {{ key = value }}, or [single brackets] above its keys"
 _TEMPLATES = {
     "missing": "missing; add it (`edgesim init` writes a full example)",
     "extra_forbidden": "unknown key; remove it",

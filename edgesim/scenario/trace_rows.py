@@ -16,6 +16,8 @@ from edgesim.scenario.values import Column
 
 _READING_KEYS = {"file", "window", "speedup", "skip_bad_rows"}
 _FORMAT_KEYS = {"encoding", "delimiter", "decimal", "sheet"}
+_IN_DECIBELS = (units.POWER.noun, units.GAIN.noun)
+_DAY = 86400.0  # seconds
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +56,7 @@ def read_trace(trace: Trace, servers: list[str]) -> TraceRows:
     times = read_times(table, trace.time)
     _deal_with_bad_rows(table, trace.skip_bad_rows)
     rows, times = _in_window(times, np.flatnonzero(table.good_rows()), trace)
+    _warn_of_stray_times(table, rows, times)
     return TraceRows(
         times=times,
         numbers={key: values[rows] for key, values in numbers.items()},
@@ -70,9 +73,6 @@ def _read_quantity(table: Table, column: Column, kind: units.Kind) -> Floats:
     table.flag(values < kind.least, column.column, f"is too small; give {kind.noun} {bound}")
     table.flag(values > units.LARGEST, column.column, "is too large; check it and its unit")
     return values + 0.0  # no negative zero
-
-
-_IN_DECIBELS = (units.POWER.noun, units.GAIN.noun)
 
 
 def _flag_unknown_servers(table: Table, column: str, names: list[str], servers: list[str]) -> None:
@@ -111,6 +111,19 @@ def _in_window(
             f"choose one between {ordered[0]:g} s and {ordered[-1]:g} s"
         )
     return rows[inside], (ordered[inside] - start) / trace.speedup
+
+
+def _warn_of_stray_times(table: Table, rows: NDArray[np.intp], times: Floats) -> None:
+    """One placeholder, such as 1970-01-01, would stretch the run by decades."""
+    gaps = np.diff(times)
+    if len(gaps) >= 10 and gaps.max() > max(_DAY, 0.99 * gaps.sum()):
+        before = int(gaps.argmax())
+        stray = rows[before] if before < len(rows) / 2 else rows[before + 1]
+        warnings.warn(
+            f"{table.where(stray)}: {gaps.max() / _DAY:,.0f} days away from most other rows; "
+            "check its time, or leave it out with a window",
+            stacklevel=2,
+        )
 
 
 def _encode(texts: list[str]) -> tuple[list[str], NDArray[np.int32]]:

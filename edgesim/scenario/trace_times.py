@@ -23,7 +23,7 @@ def read_times(table: Table, time: TimeColumn) -> Floats:
         return _from_dates(table, time)
     values = table.read_numbers(time.column)
     if time.origin != "earliest":
-        table.flag(values < 0, time.column, 'is negative; mend it, set time.origin = "earliest"')
+        table.flag(values < 0, time.column, 'is negative; set time.origin = "earliest"')
     table.flag(abs(values) > units.LARGEST, time.column, "is too large; check it")
     if not table.good_rows().any():
         return values
