@@ -1,12 +1,13 @@
 """Runs on a Dask cluster. Inputs and results travel over its connections, not through files."""
 
 import io
+import logging
 import tempfile
 import warnings
 import zipfile
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import CancelledError
-from contextlib import closing
+from contextlib import closing, contextmanager
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -21,7 +22,8 @@ from edgesim.experiments.plan import Plan, Run
 CONNECT_SECONDS = 10
 
 
-def connect(address: str) -> Any:
+@contextmanager
+def connect(address: str) -> Iterator[Any]:
     """A client of the scheduler, which leaves the user's default client as it is."""
     try:
         from distributed import Client
@@ -38,10 +40,18 @@ def connect(address: str) -> Any:
         ) from error
     try:
         _check_installations(client)
-    except BaseException:
-        client.close()
-        raise
-    return client
+        yield client
+    finally:
+        log = logging.getLogger("distributed.client")
+        log.addFilter(_nothing)  # Dask logs a traceback when it gives up on a lost scheduler
+        try:
+            client.close()
+        finally:
+            log.removeFilter(_nothing)
+
+
+def _nothing(_: logging.LogRecord) -> bool:
+    return False
 
 
 def _check_installations(client: Any) -> None:
@@ -96,7 +106,7 @@ def _gather(
         except KilledWorker:
             outcome = Outcome(run, error=_KILLED)
         except (CancelledError, OSError) as error:
-            raise EdgesimError(f"lost the Dask scheduler ({error})") from error
+            raise EdgesimError("lost the connection to the Dask scheduler") from error
         except Exception as error:
             outcome = Outcome(run, error=f"its Dask worker raised {error!r}")
         else:

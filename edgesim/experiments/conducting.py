@@ -38,9 +38,7 @@ def conduct(
         if scheduler is not None:
             raise InputError("--jobs counts local processes, so leave it out with --scheduler")
     with ExitStack() as stack:
-        client = (
-            None if scheduler is None else stack.enter_context(closing(cluster.connect(scheduler)))
-        )
+        client = None if scheduler is None else stack.enter_context(cluster.connect(scheduler))
         earlier = stack.enter_context(folder.opened(out, plan, overwrite)) if out else {}
         tally = _Tally(plan, earlier, progress or _ignore)
         if earlier:
@@ -67,6 +65,7 @@ class _Tally:
     summaries: folder.Summaries
     progress: Progress
     failures: dict[Run, Outcome] = field(default_factory=dict)
+    shown: float = 0.0
 
     @property
     def total(self) -> int:
@@ -78,7 +77,9 @@ class _Tally:
         return sorted(runs, key=lambda run: run.replication)
 
     def show(self, under_way: float = 0.0) -> None:
-        self.progress((len(self.summaries) + len(self.failures) + under_way) / self.total)
+        ended = len(self.summaries) + len(self.failures)
+        self.shown = max(self.shown, (ended + under_way) / self.total)
+        self.progress(self.shown)
 
     def take(self, outcomes: Generator[Outcome, None, None]) -> None:
         warned: set[str] = set()
@@ -111,7 +112,7 @@ def _conclude(tally: _Tally, out: Path | None, report: bool) -> Experiment:
     )
     if out:
         folder.save(out, experiment, manifest(plan, experiment))
-        if report and not (out / "report.html").exists():
+        if report and folder.lacks_report(out):
             write_report(out)
         if not failures:
             folder.mark_finished(out)

@@ -57,9 +57,15 @@ def opened(folder: Path, plan: Plan, overwrite: bool) -> Iterator[Summaries]:
 def save(folder: Path, experiment: Experiment, manifest: dict[str, Any]) -> None:
     """Write the tables and then the manifest, unless the folder is concluded already."""
     if not (folder / MANIFEST).exists():
+        _remove_from_runs(folder, ".*")  # the scratch folders of lost workers
         for name in _TABLES:
             write_csv(getattr(experiment, name), folder / f"{name}.csv")
         _write_whole(folder / MANIFEST, json.dumps(manifest, indent=2, allow_nan=False))
+
+
+def lacks_report(folder: Path) -> bool:
+    """Whether the report is missing, or may have been broken off."""
+    return (folder / UNFINISHED).exists() or not (folder / "report.html").exists()
 
 
 def mark_finished(folder: Path) -> None:
@@ -96,9 +102,13 @@ def _reopen(folder: Path, plan: Plan, finished: Summaries) -> None:
     _begin(folder, plan)
     for run in set(plan.runs()) - set(finished):
         _remove(folder / plan.folder(run))
-    for pattern in (".*", "*.failed-problem.json"):
-        for path in (folder / "runs").glob(pattern):
-            _remove(path)
+    _remove_from_runs(folder, ".*")
+    _remove_from_runs(folder, "*.failed-problem.json")
+
+
+def _remove_from_runs(folder: Path, pattern: str) -> None:
+    for path in list((folder / "runs").glob(pattern)):
+        _remove(path)
 
 
 def _finished(folder: Path, plan: Plan) -> Summaries:
@@ -117,6 +127,8 @@ def _allocators(finished: Summaries) -> list[str]:
 
 
 def _refuse_changes(folder: Path, plan: Plan, finished: Summaries) -> None:
+    if not (folder / MANIFEST).exists() and not any(folder.glob("runs/[!.]*/summary.json")):
+        return  # an attempt that got nowhere has nothing to mix or to lose
     old = Identity.read(folder / PLAN)
     change = Identity.of(plan).change_since(old, _allocators(finished)) if old else "it has changed"
     if change:

@@ -26,7 +26,7 @@ def prepare_kernels(plan: Plan) -> None:
 
 
 def _rehearsal(epoch: float | None, admission: str, late: str) -> dict[str, Any]:
-    """A server that passes from idle to overloaded, so that every path is taken."""
+    """A server that passes from idle to overloaded and then crashes: every path is taken."""
     radio = {"power": 1, "gain": 3, "cycles_per_bit": 1}
     arrivals = {"process": "poisson", "rate": 2}
     return {
@@ -36,4 +36,5 @@ def _rehearsal(epoch: float | None, admission: str, late: str) -> dict[str, Any]
         "policy": {"epoch": epoch or "event", "admission": admission, "late": late},
         "devices": [{"name": "a", "arrivals": arrivals, "data": 10, "deadline": 3, **radio}],
         "bcfl": {"period": 4, "deadline": 4, "data": 5, "update": 5, **radio},
+        "faults": [{"server": "0", "start": 6, "end": 7}],
     }

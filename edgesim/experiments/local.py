@@ -59,6 +59,8 @@ def _in_parallel(
             under_way(sum(worker.fraction for worker in pool.workers))
     finally:
         for worker in pool.workers:
+            worker.pipe.close()  # all at once, in case a second Ctrl-C cuts the waiting short
+        for worker in pool.workers:
             worker.stop()
 
 

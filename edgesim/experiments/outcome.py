@@ -36,6 +36,7 @@ def perform(plan: Plan, run: Run, home: Path | None, progress: Progress | None =
                 allocator=point.choices[run.allocator],
                 seed=plan.seed(run),
                 out=home and home / plan.folder(run),
+                overwrite=True,  # a worker may have died between saving this run and saying so
                 log_allocations=plan.log_allocations,
                 report=False,
                 progress=progress,

@@ -94,9 +94,15 @@ def _interval(runs: _Replications, figure: str) -> Interval:
     sample = _sample(runs, figure, _defined(runs, figure))
     if figure == RATE and not (_is_replay(runs) and sample.any()):
         return statistics.rate_interval(sample, _distinct_tasks(runs))
-    least = 1 if figure == "energy_over_bound" else 0
-    most = 1 if figure.endswith("accuracy") else math.inf
-    return statistics.mean_interval(sample).within(least, most)
+    return statistics.mean_interval(sample).within(*_possible(runs, figure))
+
+
+def _possible(runs: _Replications, figure: str) -> tuple[float, float]:
+    if figure in ("bcfl_committed", "bcfl_on_time"):
+        return 0, max(run["bcfl_rounds"] for run in runs.values())
+    if figure.endswith("accuracy"):
+        return 0, 1
+    return 1 if figure == "energy_over_bound" else 0, math.inf
 
 
 def _upper_limit(runs: _Replications, figure: str) -> float:

@@ -79,6 +79,14 @@ def test_replaying_the_same_tasks_is_not_more_evidence():
     assert (energy.low, energy.mean, energy.high) == pytest.approx((8, 8, 8))  # worked by hand
 
 
+def test_an_interval_stays_within_the_number_of_rounds():
+    bcfl = {"period": 25, "deadline": 8, "data": 40, "cycles_per_bit": 1, "update": 5}
+    settings = {"bcfl": {**bcfl, "power": 1, "gain": 3}}
+    found = compare("small.toml", ["equal"], replications=3, overrides=settings, **QUICK)
+    assert stats.ttest_1samp(found.runs.bcfl_on_time, 0).confidence_interval().high > 4
+    assert row(found.intervals, figure="bcfl_on_time").high == 4
+
+
 def test_one_replication_has_no_interval():
     found = compare("small.toml", ["equal", "fixed"], replications=1, **QUICK)
     assert found.intervals[["low", "high"]].isna().all(axis=None)

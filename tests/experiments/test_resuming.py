@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from edgesim.errors import InputError
+from edgesim.errors import EdgesimError, InputError
 from edgesim.experiments import compare, sweep
 from tests.experiments.helper import command, contents, stamps
 from tests.experiments.own_allocators import Even
@@ -119,6 +119,14 @@ def test_a_run_with_a_damaged_summary_is_made_again():
     Path("out", runs.folder[1], "summary.json").write_text("")
     compare("small.toml", **USUAL, out="out")
     assert contents("out") == whole
+
+
+def test_an_attempt_without_a_finished_run_does_not_block_its_folder():
+    with pytest.raises(EdgesimError, match="every run failed"):
+        compare("small.toml", **USUAL | {"allocators": ["own.py:Raises"]}, out="out")
+    compare("replay.toml", **USUAL, out="out")
+    compare("replay.toml", **USUAL, out="fresh")
+    assert contents("out") == contents("fresh")
 
 
 def test_an_allocator_that_only_failed_may_be_mended():

@@ -20,9 +20,18 @@ linux = pytest.mark.skipif(sys.platform != "linux", reason="only Linux forks")
 SCRIPT = """
 import own
 from edgesim.experiments import compare
+from edgesim.experiments.kernels import prepare_kernels
+from edgesim.experiments.plan import make_plan
+from numba.core.event import install_recorder
 
 class Inline(own.Talks):
     pass
+
+prepare_kernels(make_plan("small.toml", None, ["random", "fixed"], 1, None, None, False))
+with install_recorder("numba:compiler_lock") as compiled_or_loaded:
+    fault = {"faults": [{"server": "0", "start": 50, "end": 60}]}
+    compare("small.toml", ["random", "fixed"], replications=1, overrides=fault, jobs=1)
+assert not compiled_or_loaded.buffer, "a kernel was left for every worker to compile"
 
 print("started")
 allocators = ["random", "own.py:Even", Inline(0.9), "plugged"]
@@ -65,15 +74,16 @@ def test_an_unguarded_script_runs_every_kind_of_allocator_in_parallel_to_the_sam
 
 @posix
 @pytest.mark.parametrize(
-    ("allocators", "send", "status"),
+    ("send", "status"),
     [
-        ("equal,random", lambda pid: os.killpg(pid, signal.SIGINT), 130),
-        ("equal,own.py:Even", lambda pid: os.kill(pid, signal.SIGKILL), -9),
+        (lambda pid: os.killpg(pid, signal.SIGINT), 130),
+        (lambda pid: os.kill(pid, signal.SIGKILL), -9),
     ],
     ids=["ctrl-c", "kill"],
 )
-def test_the_same_command_resumes_and_no_worker_is_left(allocators, send, status):
-    line = f"compare small.toml --allocators {allocators} --replications 20 --no-report".split()
+def test_the_same_command_resumes_and_no_worker_is_left(send, status):
+    line = ["compare", "small.toml", "--allocators=random", "--replications=16", "--no-report"]
+    line += ["--set", "duration=400"]
     out = Path("outputs/small-compare")
     with launched(*line, "--jobs", "2") as process:
         wait_for(lambda: len(stamps(out)) >= 3 or process.poll())
@@ -92,9 +102,9 @@ def test_the_same_command_resumes_and_no_worker_is_left(allocators, send, status
     assert contents(out) == contents("unbroken")
 
 
-@linux
+@posix
 def test_workers_in_mid_run_end_with_their_killed_parent():
-    line = "compare small.toml --allocators equal --set duration=1e8 --jobs 2 --out out"
+    line = "compare small.toml --allocators own.py:Even --set duration=1e7 --jobs 2 --out out"
     with launched(*line.split()) as process:
         wait_for(lambda: len(list(Path("out/runs").glob(".*"))) >= 2 or process.poll())
         children = process.children(recursive=True)
@@ -108,9 +118,9 @@ def test_workers_in_mid_run_end_with_their_killed_parent():
 @pytest.mark.filterwarnings("ignore:1 of 4 runs failed")
 def test_a_lost_workers_run_is_tried_once_more_and_harms_no_other(monkeypatch):
     monkeypatch.setattr(local, "_may_fork", lambda plan: True)  # spares three start-ups
-    found = compare(
-        "small.toml", ["own.py:Dies", "own.py:DiesOnce", "equal", "fixed"], replications=1, jobs=2
-    )
+    allocators = ["own.py:Dies", "own.py:DiesOnce", "equal", "fixed"]
+    found = compare("small.toml", allocators, replications=1, jobs=2, out="out", report=False)
+    assert len(list(Path("out/runs").iterdir())) == 3
     assert len(found.runs) == 3 and Path("died").exists()
     (failure,) = found.failed
     assert failure["allocator"].endswith("Dies") and "exit status 9" in failure["error"]
