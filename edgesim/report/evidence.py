@@ -40,8 +40,10 @@ class Evidence:
 def open_run(folder: Path, replication: int = 0) -> Run:
     path = folder / "summary.json"
     summary = saved.read_record(path, saved.Summary)
-    if summary.tasks != summary.on_time + summary.late + summary.dropped + summary.rejected:
-        raise saved.damaged(path, "its outcomes do not add up to its tasks")
+    violations = summary.late + summary.dropped + summary.rejected
+    implied = round((summary.violation_rate or 0) * summary.tasks)
+    if not violations == summary.tasks - summary.on_time == implied:
+        raise saved.damaged(path, "its tasks, outcomes and violation rate do not add up")
     return Run(folder, summary, replication)
 
 
@@ -85,14 +87,14 @@ def _usage(run: Run, edges: Floats) -> Floats:
     spans, uses = table[["start", "end"]].to_numpy(float), table[list(USES)].to_numpy(float)
     usage = np.zeros((len(run.summary.servers), edges.size - 1, len(USES)))
     for place, server in enumerate(run.summary.servers):
-        if server not in rows:
-            if run.summary.end > 0:
-                raise saved.damaged(path, f"it has no rows for the server {server!r}")
-            continue
-        start, end = spans[rows[server]].T
+        start, end = spans[rows.get(server, [])].T
+        if end.max(initial=0) < run.summary.end * (1 - 1e-9):
+            raise saved.damaged(
+                path, f"its rows for the server {server!r} stop before the run does"
+            )
         integral = np.cumsum(uses[rows[server]] * (end - start)[:, None], axis=0)
         for use in range(len(USES)):
-            at_edges = np.interp(edges, np.r_[start[0], end], np.r_[0, integral[:, use]])
+            at_edges = np.interp(edges, np.r_[0, end], np.r_[0, integral[:, use]])
             usage[place, :, use] = np.diff(at_edges) / np.diff(edges)
     return usage
 

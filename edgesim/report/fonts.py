@@ -42,5 +42,7 @@ def spell_missing_letters(figure: Figure) -> bool:
 
 
 def _is_drawn(letter: str) -> bool:
-    paths = (font_manager.findfont(font_manager.FontProperties([name])) for name in families())
+    paths = (
+        font_manager.findfont(font_manager.FontProperties(family=[name])) for name in families()
+    )
     return any(font_manager.get_font(path).get_char_index(ord(letter)) for path in paths)

@@ -146,10 +146,9 @@ def read_chunks(
     rows = 0
     for chunk in tables.read_csv(_existing(path), CHUNK_ROWS, columns):
         chunk.index = pd.RangeIndex(rows, rows := rows + len(chunk))
-        checked = {name: chunk[name] for name in text}
         for name in [*numbers, *optional]:
-            checked[name] = _numbers(path, chunk[name], may_be_empty=name in optional)
-        yield pd.DataFrame(checked)
+            _check_numbers(path, chunk[name], may_be_empty=name in optional)
+        yield chunk
 
 
 def read_whole(
@@ -182,10 +181,9 @@ def _refuse_newer(path: Path, text: str) -> None:
         )
 
 
-def _numbers(path: Path, column: "pd.Series[Any]", may_be_empty: bool) -> "pd.Series[float]":
-    values = pd.to_numeric(column, errors="coerce").astype(float)
-    wrong = ~(values.abs() < np.inf)
-    if may_be_empty and wrong.any():
-        wrong &= column.notna()
-    refuse_rows(path, wrong, f"{column.name} is not a number")
-    return values
+def _check_numbers(path: Path, column: "pd.Series[Any]", may_be_empty: bool) -> None:
+    values = column if column.dtype.kind in "if" else pd.to_numeric(column, errors="coerce")
+    wrong = ~np.isfinite(values.to_numpy(float))
+    if wrong.any():
+        excused = column.isna() & may_be_empty
+        refuse_rows(path, ~excused & wrong, f"{column.name} is not a number")

@@ -89,6 +89,8 @@ class Tally:
             if found[name] != count:
                 trouble = f"it has {found[name]} {name!r} tasks where summary.json counts {count}"
                 raise saved.damaged(path, trouble)
+        if strangers := sorted(self.by_server.keys() - summary.servers.keys()):
+            raise saved.damaged(path, f"summary.json has no server {strangers[0]!r}")
 
     def _add(self, tasks: pd.DataFrame) -> None:
         fates, outcomes = tasks["fate"].to_numpy(), tasks["ending"].to_numpy()

@@ -10,7 +10,7 @@ from edgesim.report.causes import CAUSES
 from edgesim.report.evidence import Evidence
 from edgesim.report.page import Plot
 from edgesim.report.tally import Floats
-from edgesim.report.wording import quantity, unit_for
+from edgesim.report.wording import listed, quantity, shortened, unit_for
 
 
 def violations_over_time(pool: Sequence[Evidence]) -> Plot | None:
@@ -69,6 +69,8 @@ def latency(pool: Sequence[Evidence]) -> Plot | None:
         "Finished tasks only. Dropped and rejected tasks have no latency, "
         "so an allocator that loses many can look quick here."
     )
+    if absent := [shortened(e.allocator) for e in pool if e.allocator not in curves]:
+        caption += f" No task finished under {listed(absent)}."
     return style.finish(figure, "latency", "Latency", caption)
 
 

@@ -159,7 +159,7 @@ def _case(experiment: Experiment, point: Point, allocator: str) -> str:
 def _sweep_energy(experiment: Experiment, cases: list[tuple[float, Point, str]]) -> str:
     ranked = sorted(cases, key=lambda case: case[1].estimate(case[2], ENERGY).mean)
     least, most = (
-        f"{_energy(point, name)} ({_case(experiment, point, name)}, with {percent(rate)} violations)"
+        f"{_energy(point, name)} ({_case(experiment, point, name)}, {percent(rate)} violations)"
         for rate, point, name in (ranked[0], ranked[-1])
     )
     return f"The energy of a run went from {least} to {most}."
