@@ -7,6 +7,7 @@ import typer
 from edgesim.cli.experiments import compare, sweep
 from edgesim.cli.guard import guarded
 from edgesim.cli.report import report
+from edgesim.cli.reproduce import reproduce
 from edgesim.cli.run import run
 from edgesim.cli.scenarios import check, init, list_, schema
 from edgesim.cli.solve import solve
@@ -48,6 +49,7 @@ app.command("compare")(guarded(compare, compiles=True))
 app.command("sweep")(guarded(sweep, compiles=True))
 app.command("solve")(guarded(solve, compiles=True))
 app.command("report")(guarded(report))
+app.command("reproduce")(guarded(reproduce, compiles=True))
 app.command("check")(guarded(check))
 app.command("init")(guarded(init))
 app.command("list")(guarded(list_))

@@ -1,0 +1,1 @@
+"""The paper's evaluation, run again: its figures, and a verdict on each of its claims."""

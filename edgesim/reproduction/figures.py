@@ -1,0 +1,157 @@
+"""The paper's figures, each with the table of what it draws."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator, PercentFormatter
+
+from allocators.physics import GRACE
+from edgesim.report.page import Plot
+from edgesim.report.style import GREY, add_legend, finish, fit_scale, looks, new_figure, new_plot
+from edgesim.reproduction import settings
+from edgesim.reproduction.measurements import SETTLED, Curve, Measurements
+
+_COLOURS = ("#332288", "#CC6677", "#44AA99", "#999933", "#AA4499")
+_WIDTHS = (2.4, 1.5, 0.8)  # so that curves which coincide all show
+_TWO_PANELS = 3.1  # inches
+_ROUNDING = 1e-12  # errors are drawn no lower
+_OPTIMUM = {"color": "black", "linestyle": ":", "linewidth": 0.9, "zorder": 4}
+_BROKEN = {"marker": "x", "markersize": 4.5, "markeredgewidth": 0.8, "linestyle": ""}
+_BARELY_BROKEN = {"marker": "|", "markersize": 4.5, "markeredgewidth": 0.6, "linestyle": ""}
+_CERTIFIED = {"marker": "o", "fillstyle": "none", "markeredgewidth": 0.7, "linestyle": ""}
+_VARIED = {"rho": settings.RHO, "beta": settings.BETA, "devices": "the number of devices"}
+_QUANTITIES = {  # column: file stem, title, unit
+    "alpha": ("bandwidth", "Bandwidth", "share of band"),
+    "f": ("cpu", "CPU frequency", "cycles/s"),
+    "latency": ("latency", "Latency", "s"),
+}
+
+
+@dataclass(frozen=True)
+class Chart:
+    """A plot and its data."""
+
+    plot: Plot
+    data: pd.DataFrame
+
+
+def against_baselines(run: Measurements) -> Chart:
+    """The algorithm's iterates beside those of the three baselines."""
+    study = run.study
+    names = [study.allocator, study.baseline, "exact", "fixed", "random"]  # whose colours to take
+    curves = [run.algorithm, run.pinned, run.best_pinned, run.fixed, run.random[0]]
+    figure, axes = new_plot("Iteration", "Energy (J)", height=2.7)
+    for curve, look in reversed(list(zip(curves, looks(names).values(), strict=True))):
+        _draw_iterates(axes, curve, look.color, settings.ROUNDS)
+        rest = [min(len(curve.energy), settings.ROUNDS), settings.ROUNDS]
+        axes.plot(rest, [curve.energy[rest[0] - 1]] * 2, color=look.color, linestyle="--")
+    axes.axhline(run.algorithm.optimum, **_OPTIMUM)
+    fit_scale(axes.yaxis, np.concatenate([curve.energy for curve in curves]))
+    _add_iterate_legend(figure, axes, reverse=True)
+    caption = (
+        "A line is dashed once its solver has stopped. Fixed and random shares hand out the "
+        f"whole CPU, which is what costs them so much. Random is one of {settings.REPEATS} repeats."
+    )
+    plot = finish(figure, f"{study.allocator}-baselines", "Against the baselines", caption)
+    tables = [_iterates(curve).assign(repeat=0) for curve in curves[:-1]]
+    tables += [_iterates(curve).assign(repeat=repeat) for repeat, curve in enumerate(run.random)]
+    return Chart(plot, pd.concat(tables, ignore_index=True))
+
+
+def against_option(run: Measurements, key: str) -> Chart:
+    """Convergence for each value of "rho", "beta" or "devices"."""
+    curves = run.varied[key]
+    last = int(min(max(curve.settled for curve in curves) * 1.5 + 2, settings.ROUNDS))
+    figure, top, bottom = _two_panels("Iteration", "Energy (J)", "Error")
+    errors = [np.maximum(curve.error[:last], _ROUNDING) for curve in curves]
+    for curve, error, colour, width in zip(curves, errors, _COLOURS, _WIDTHS, strict=False):
+        _draw_iterates(top, curve, colour, last, width)
+        top.axhline(curve.optimum, **_OPTIMUM)
+        bottom.plot(np.arange(len(error)) + 1, error, color=colour, linewidth=width)
+    bottom.axhline(SETTLED, color=GREY, linestyle="--", linewidth=0.7)
+    bottom.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
+    fit_scale(top.yaxis, np.concatenate([curve.energy[:last] for curve in curves]), from_zero=False)
+    fit_scale(bottom.yaxis, np.concatenate(errors))
+    _add_iterate_legend(figure, top)
+    caption = "The error is relative; below the dashed line an iterate counts as converged."
+    plot = finish(figure, f"{run.study.allocator}-{key}", f"Against {_VARIED[key]}", caption)
+    return Chart(plot, pd.concat(map(_iterates, curves), ignore_index=True))
+
+
+def against_data(run: Measurements, column: str, owner: str) -> Chart:
+    """A decision or the latency, for the tasks and for BCFL, as the owner's data grows."""
+    table, (stem, title, unit) = run.sweeps[owner], _QUANTITIES[column]
+    alike = run.study.sweep_case.equal_tasks
+    xlabel = f"Change in {owner.upper()} data size"
+    figure, top, bottom = _two_panels(xlabel, f"Task ({unit})", f"BCFL ({unit})")
+    jobs = ["task 1", "bcfl"] if alike else list(table["job"].unique())
+    entries: list[tuple[Artist, str]] = []
+    for job, colour in zip(jobs, [*_COLOURS[: len(jobs) - 1], "#EE7733"], strict=True):
+        rows, axes = table[table["job"] == job], bottom if job == "bcfl" else top
+        (line,) = axes.plot(rows["change"], rows[column], color=colour)
+        axes.plot(rows["change"], rows[f"{column}_optimum"], color="black", **_CERTIFIED)
+        entries.append((line, "BCFL" if job == "bcfl" else "each task" if alike else job))
+        if column == "latency":
+            axes.axhline(rows["deadline"].iloc[0], **_OPTIMUM)
+    for axes, drawn in ((top, table["job"] != "bcfl"), (bottom, table["job"] == "bcfl")):
+        if column == "latency":
+            axes.set_ylim(0, 1.2 * table[column][drawn].max())
+        else:
+            axes.margins(y=0.12)
+            fit_scale(axes.yaxis, table[column][drawn], from_zero=False)
+    bottom.set_xticks(settings.CHANGES)
+    bottom.xaxis.set_major_formatter(PercentFormatter(1.0, decimals=0))
+    entries.append((Line2D([], [], color="black", **_CERTIFIED), "optimum"))
+    if column == "latency":
+        entries.append((Line2D([], [], **_OPTIMUM), "deadline"))
+    add_legend(figure, entries)
+    caption = "" if column == "latency" else "Each panel has its own scale, which is not from zero."
+    name = f"{run.study.allocator}-{stem}-by-{owner}-data"
+    plot = finish(figure, name, f"{title} against {owner.upper()} data", caption)
+    kept = ["change", "job", "data", "deadline", column, f"{column}_optimum"]
+    return Chart(plot, table[kept])
+
+
+def _two_panels(xlabel: str, upper: str, lower: str) -> tuple[Figure, Axes, Axes]:
+    figure = new_figure(_TWO_PANELS)
+    top = figure.add_subplot(2, 1, 1, ylabel=upper)
+    bottom = figure.add_subplot(2, 1, 2, xlabel=xlabel, ylabel=lower, sharex=top)
+    top.tick_params(labelbottom=False)
+    figure.align_ylabels()
+    return figure, top, bottom
+
+
+def _draw_iterates(axes: Axes, curve: Curve, colour: str, last: int, width: float = 1.2) -> None:
+    energy, violation = curve.energy[:last], curve.violation[:last]
+    steps = np.arange(len(energy)) + 1
+    axes.plot(steps, energy, color=colour, linewidth=width, label=curve.label)
+    broken, barely = violation > SETTLED, (violation > GRACE) & (violation <= SETTLED)
+    axes.plot(steps[broken], energy[broken], color=colour, **_BROKEN)
+    axes.plot(steps[barely], energy[barely], color=colour, **_BARELY_BROKEN)
+
+
+def _add_iterate_legend(figure: Figure, axes: Axes, reverse: bool = False) -> None:
+    series = list(zip(*axes.get_legend_handles_labels(), strict=True))
+    marks = [
+        (Line2D([], [], **_OPTIMUM), "certified optimum"),
+        (Line2D([], [], color="black", **_BROKEN), "breaks a constraint"),
+        (Line2D([], [], color="black", **_BARELY_BROKEN), f"by {SETTLED:.2%} or less"),
+    ]
+    add_legend(figure, [*(series[::-1] if reverse else series), *marks])
+
+
+def _iterates(curve: Curve) -> pd.DataFrame:
+    return pd.DataFrame(
+        {
+            "series": curve.label,
+            "iteration": np.arange(len(curve.energy)) + 1,
+            "energy": curve.energy,
+            "violation": curve.violation,
+            "optimum": curve.optimum,
+        }
+    )
