@@ -18,6 +18,7 @@ from edgesim.files.text import MOST_BYTES, decode, read_bytes
 
 MOST_ROWS = 2 * 10**7
 _DELIMITERS = "\t;,| "
+_JSON_START = re.compile(r'(?P<comments>(?:\s*+(?:#|//).*+)*+)\s*+(\[\s*+)?\{\s*+["}]')
 
 Rows = Iterable[tuple[int, Sequence[Any]]]  # with the number that an editor shows
 
@@ -46,8 +47,9 @@ def read_sheet(
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{path}: an old or encrypted Excel file; save it as xlsx or CSV")
     text = decode(content, path, encoding)
-    if re.match(r'\s*(\[\s*)?\{\s*["}]', text):
-        return _from_json(text, path, wanted)
+    if start := _JSON_START.match(text):
+        comments = start["comments"]
+        return _from_json("\n" * comments.count("\n") + text[len(comments) :], path, wanted)
     return _from_delimited(text, path, wanted, delimiter)
 
 

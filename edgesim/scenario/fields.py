@@ -99,6 +99,8 @@ def to_name(given: object) -> str:
 
 
 def _whole(given: Any) -> int:
+    if isinstance(given, str) and given.strip().isdecimal() and len(given) < 30:
+        return int(given)
     if isinstance(given, bool) or not isinstance(given, numbers.Real) or not given % 1 == 0:
         raise ValueError(f"{reprlib.repr(given)} is not a whole number; write one like 10")
     return int(given)  # type: ignore[call-overload, no-any-return]

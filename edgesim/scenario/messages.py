@@ -73,5 +73,6 @@ def _keys(location: Sequence[int | str], node: Any) -> list[str]:
             keys.append(str(step))
         elif isinstance(node, list | tuple) and isinstance(step, int) and step < len(node):
             node = node[step]
-            keys.append(str(node.get("name", step) if isinstance(node, Mapping) else step))
+            name = node.get("name") if isinstance(node, Mapping) else None
+            keys.append(str(name or step))
     return keys

@@ -52,7 +52,7 @@ def read_trace(trace: Trace, servers: list[str]) -> TraceRows:
     }
     labels = {key: table.read_texts(headers[key]) for key in columns.keys() - {"time", *KINDS}}
     if "server" in labels:
-        _flag_unknown_servers(table, headers["server"], labels["server"], servers)
+        labels["server"] = _as_servers(table, headers["server"], labels["server"], servers)
     times = read_times(table, trace.time)
     _deal_with_bad_rows(table, trace.skip_bad_rows)
     rows, times = _in_window(times, np.flatnonzero(table.good_rows()), trace)
@@ -75,12 +75,14 @@ def _read_quantity(table: Table, column: Column, kind: units.Kind) -> Floats:
     return values + 0.0  # no negative zero
 
 
-def _flag_unknown_servers(table: Table, column: str, names: list[str], servers: list[str]) -> None:
+def _as_servers(table: Table, column: str, names: list[str], servers: list[str]) -> list[str]:
     known = {server.strip() for server in servers}
+    names = [name if name in known else name.removesuffix(".0") for name in names]  # from pandas
     unknown = np.array([name not in known for name in names]) & table.good_rows()
     if unknown.any():
         remedy = suggest(names[int(unknown.argmax())], servers)
         table.flag(unknown, column, f"is not a server of the topology; {remedy}")
+    return names
 
 
 def _deal_with_bad_rows(table: Table, skip: bool) -> None:

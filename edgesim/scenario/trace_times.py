@@ -82,7 +82,7 @@ def _warn_of_late_start(table: Table, column: str, seconds: Floats) -> None:
     if len(seconds) and seconds.min() > max(3600.0, 100 * float(np.ptp(seconds))):
         warnings.warn(
             f"{table.path}: column {column!r} starts at {seconds.min():g} s and lasts only "
-            f'{np.ptp(seconds):g} s; check time.unit, and set time.origin to "earliest" to skip '
-            'the wait or to "zero" to keep it',
+            f"{np.ptp(seconds):g} s; check time.unit (a spreadsheet's serial dates are in days), "
+            'and set time.origin to "earliest" to skip the wait or to "zero" to keep it',
             stacklevel=2,
         )

@@ -100,17 +100,18 @@ def _bursts(
     process: Mmpp, devices: int, span: tuple[float, float], size: int, rng: np.random.Generator
 ) -> Iterator[Floats]:
     """The chain starts in its stationary distribution, so the mean rate holds from the start."""
-    (now, end), states = span, len(process.stays)
+    (start, end), states = span, len(process.stays)
+    elapsed = 0.0  # added to a late start, short stays could round away
     first = rng.choice(states, p=np.array(process.stays) / sum(process.stays))
     visits = (first + np.arange(states * -(-size // states))) % states
     means, rates = np.array(process.stays)[visits], devices * np.array(process.rates)[visits]
-    while now < end:
+    while elapsed < end - start:
         stays = rng.exponential(means)
-        edges = now + np.concatenate([[0.0], np.cumsum(stays)])
+        edges = elapsed + np.concatenate([[0.0], np.cumsum(stays)])
         totals = np.concatenate([[0.0], np.cumsum(rates * stays)])
         for points in _unit_poisson(0.0, totals[-1], rng, size):
-            yield np.interp(points, totals, edges)
-        now = edges[-1]
+            yield start + np.interp(points, totals, edges)
+        elapsed = edges[-1]
 
 
 def _periodic(process: Periodic, devices: int, start: float, rng: np.random.Generator) -> Blocks:

@@ -60,7 +60,7 @@ def test_tied_rows_keep_the_files_order(tmp_path):
 
 
 def test_columns_with_units_and_routing(tmp_path):
-    (tmp_path / "t.csv").write_text("time,size,tx,loss,to\n0,3,30,-10,2\n1,4,20,10, 0\n")
+    (tmp_path / "t.csv").write_text("time,size,tx,loss,to\n0,3,30,-10,2\n1,4,20,10, 0.0\n")
     columns = {
         "data": {"column": "size", "unit": "500 bit"},
         "power": {"column": "tx", "unit": "dBm"},

@@ -59,6 +59,7 @@ UNTIDY = {
     "out of order": "size,time\n1234567,90.5\n7.5,0.25\n1.2E+03,0\n0,.25",
     "quoted notes": 'n,time,size\n"a,\nb",0,1200\n,0.25,7.5\n"""",0.25,0\n,90.5,1234567\n',
     "json lines": "\n\n".join(map(json.dumps, RECORDS)),
+    "json under a comment": "// requests\n" + "\n".join(map(json.dumps, RECORDS)),
     "json array": json.dumps(RECORDS, indent=1).upper(),
 }
 
