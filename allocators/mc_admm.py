@@ -30,6 +30,7 @@ from allocators.scaled import (
     mean_band_value,
     repair,
     scale,
+    totals,
     write_shares,
 )
 from allocators.triage import make_plan, share_leftovers
@@ -131,6 +132,10 @@ def _solve(
         prices = _recall(table, scaled, memory, spare)
         converged, iterations, prices = _iterate(table, scaled, options, spare, prices, log)
         repair(scaled, spare)
+    if not converged:
+        fallback = feasible_start(scaled)
+        if not totals(scaled, spare)[2] <= totals(scaled, fallback)[2]:  # or it is not a number
+            spare, prices = fallback, (mean_band_value(scaled, fallback), 0.0)
     write_shares(scaled, plan, spare, cpu, alpha, f)
     if not plan.feasible:
         share_leftovers(table, plan.waiting, cpu, epoch, alpha, f)

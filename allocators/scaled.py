@@ -15,7 +15,8 @@ from allocators.compiled import kernel
 from allocators.feasibility import load_of_sums
 from allocators.physics import GRACE, Floats, compute_energy, transmit_energy
 from allocators.problem import CYCLES, DEADLINE, POWER
-from allocators.triage import Plan, demand
+from allocators.selection import demand
+from allocators.triage import Plan
 
 U, V, P, G, COLUMN = range(5)  # rows of Scaled.jobs; COLUMN is the job's place in the problem
 
