@@ -1,14 +1,25 @@
 """The `edgesim` command. Its modules import heavy libraries only inside the commands."""
 
+import atexit
+import gc
 import os
 import signal
 
 
 def main() -> None:
     """Run the command line on `sys.argv` and exit with its status."""
-    # Runs have a core each and small matrices, so threads for linear algebra only compete.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    _tune_process()
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # tidy up as after Ctrl-C
     from edgesim.cli.app import app
 
     app(prog_name="edgesim")
+
+
+def _tune_process() -> None:
+    """Settings that only a program may choose, never a library."""
+    # Runs have a core each and small matrices, so threads for linear algebra only compete.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Searching the libraries' objects for garbage, at import and again at exit, is slow.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
+    atexit.register(gc.collect)  # runs first

@@ -4,6 +4,7 @@ Each worker has a pipe of its own, and no queue or lock is shared. A worker that
 takes only its own run with it, and one whose pipe closes knows that its parent is gone.
 """
 
+import gc
 import multiprocessing
 import os
 import queue
@@ -193,6 +194,7 @@ def _serve(pipe: Any, inherited: list[Any]) -> None:
     threading.Thread(target=_listen, args=(pipe, inbox), daemon=True).start()
     parcel, home = inbox.get()
     plan = cloudpickle.loads(parcel)
+    gc.freeze()  # what is loaded so far stays, and need not be searched for garbage
     reported = time.monotonic()
 
     def report(fraction: float) -> None:
@@ -203,7 +205,9 @@ def _serve(pipe: Any, inherited: list[Any]) -> None:
 
     with suppress(ConnectionError):
         while True:
-            pipe.send(perform(plan, inbox.get(), home, report))
+            outcome = perform(plan, inbox.get(), home, report)
+            gc.collect()  # closes the files that an allocator left open
+            pipe.send(outcome)
 
 
 def _listen(pipe: Any, inbox: "queue.SimpleQueue[Any]") -> None:
