@@ -61,6 +61,11 @@ class Result:
         return self._optional_table("chain")
 
     @cached_property
+    def blocks(self) -> pd.DataFrame | None:
+        """What each block holds, if the run had a consensus protocol."""
+        return self._optional_table("blocks")
+
+    @cached_property
     def learning(self) -> pd.DataFrame | None:
         """Accuracy by round, if the run had real learning."""
         return self._optional_table("learning")

@@ -1,0 +1,91 @@
+"""Choosing the jobs that one resource will serve on time.
+
+`work` is in seconds on the whole resource and `due` in seconds from now; `jobs` index both.
+"""
+
+import heapq
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from allocators.compiled import inlined, kernel
+from allocators.physics import GRACE, Floats
+
+Indices: TypeAlias = NDArray[np.int64]
+
+ROUNDING = 1.0 + GRACE / 2  # work may exceed the time for it by this factor
+
+
+@inlined
+def burden_of(work: float, due: float, bcfl: bool, horizon: float) -> float:
+    """What a job would take of the resource within the horizon. The heaviest gives way first.
+
+    A large task with a long deadline thus counts for its pace, not its size. BCFL gives way last.
+    """
+    return -1.0 / (1.0 + work) if bcfl else work * min(horizon / due, 1.0)
+
+
+@kernel
+def side_by_side(jobs: Indices, work: Floats, due: Floats, burden: Floats) -> Indices:
+    """The lightest jobs that fit if all run at once, each at a pace that is just in time."""
+    total = 0.0
+    for job in jobs:
+        total += work[job] / due[job]
+    if total <= ROUNDING:
+        return jobs
+    order = _sorted(jobs, burden)
+    kept, total = 0, 0.0
+    for job in order:
+        if total + work[job] / due[job] <= ROUNDING:
+            total += work[job] / due[job]
+            order[kept] = job
+            kept += 1
+    return order[:kept]
+
+
+@kernel
+def in_turn(jobs: Indices, work: Floats, due: Floats, burden: Floats) -> Indices:
+    """The jobs that fit one after the other, earliest due first, in that order.
+
+    This is Moore and Hodgson's rule: whenever a job would be late, the heaviest so far goes.
+    """
+    order = _sorted(jobs, due)
+    kept = np.zeros(len(order), np.bool_)
+    heaviest = [(0.0, 0) for _ in range(0)]
+    busy = 0.0
+    for place, job in enumerate(order):
+        if work[job] <= due[job] * ROUNDING:
+            heapq.heappush(heaviest, (-burden[job], place))
+            busy += work[job]
+            kept[place] = True
+        while kept[place] and busy > due[job] * ROUNDING:
+            victim = heapq.heappop(heaviest)[1]
+            busy -= work[order[victim]]
+            kept[victim] = False
+    return order[kept]
+
+
+@kernel
+def on_grid(work: Floats, due: Floats, hold: float) -> tuple[Floats, Floats]:
+    """Work and due times in whole epochs, since a share that is freed in between stays idle."""
+    if hold == 0.0:
+        return work, due
+    held, last_epoch = np.empty(len(work)), np.empty(len(work))
+    for job in range(len(work)):
+        held[job] = work[job] * max(hold / due[job], 1.0)
+        last_epoch[job] = max(np.floor(due[job] / hold * ROUNDING), 1.0) * hold
+    return held, last_epoch
+
+
+@inlined
+def grant(shares: Floats, job: int, wanted: float, free: float) -> float:
+    """Raise a job's share towards `wanted`. Returns what is still free."""
+    more = max(min(wanted - shares[job], free), 0.0)
+    shares[job] += more
+    return free - more
+
+
+@kernel
+def _sorted(jobs: Indices, key: Floats) -> Indices:
+    return jobs[np.argsort(key[jobs], kind="mergesort")] if len(jobs) > 1 else jobs.copy()

@@ -1,0 +1,159 @@
+"""Who transmits: one job at a time, the small and urgent first."""
+
+import math
+
+import numpy as np
+
+from allocators.compiled import inlined, kernel
+from allocators.lookahead.outlook import Outlook
+from allocators.lookahead.queueing import (
+    ROUNDING,
+    Indices,
+    burden_of,
+    grant,
+    in_turn,
+    on_grid,
+    side_by_side,
+)
+from allocators.lookahead.windows import is_possible, upload_dues
+from allocators.physics import Floats, compute_energy
+from allocators.problem import BCFL, BITS, CYCLES, DEADLINE, OVERDUE, is_transmitting
+
+_PATIENCE = 0.5  # a job lets others ahead only while it still ends within this part of its time
+_DISTANT = 3.0  # horizons; in overload a job due later than this would never reach the front
+
+
+@kernel
+def plan_uplink(
+    table: Floats, airtime: Floats, computing: Floats, outlook: Outlook, alpha: Floats
+) -> Floats:
+    """Set `alpha`. Returns when each upload should end; inf for one that is given up."""
+    due = upload_dues(airtime, computing, table[DEADLINE], outlook.hold)
+    jobs, burden = _candidates(table, airtime, computing, due, outlook.horizon)
+    upload_end = np.full(len(alpha), math.inf)
+    if outlook.band_load > 1.0:
+        jobs = side_by_side(jobs, airtime, due, burden)
+        jobs = _pace_distant_jobs(jobs, airtime, due, outlook.horizon, alpha, upload_end)
+    held, last_epoch = on_grid(airtime, due, outlook.hold)
+    turn = held / max(1.0 - alpha.sum(), 1e-300)  # seconds on the band that is still free
+    order = in_turn(jobs, turn, last_epoch, burden)
+    if outlook.hold > 0.0 and len(order) < len(jobs):
+        order = _together_if_better(jobs, order, airtime, due, burden, alpha)
+    _promote_cheap_wins(order, table, turn, last_epoch)
+    _share_out(order, table, airtime, held, outlook, alpha)
+    _forecast(order, airtime, alpha, outlook.hold, upload_end)
+    return upload_end
+
+
+@inlined
+def _is_sending(table: Floats, job: int) -> bool:
+    return bool(is_transmitting(table[BITS, job], table[CYCLES, job], table[BCFL, job] > 0))
+
+
+@kernel
+def _candidates(
+    table: Floats, airtime: Floats, computing: Floats, due: Floats, horizon: float
+) -> tuple[Indices, Floats]:
+    """The senders that can still be on time, and their burdens."""
+    jobs, burden, count = np.empty(len(due), np.int64), np.empty(len(due)), 0
+    for job in range(len(due)):
+        bcfl = table[BCFL, job] > 0
+        possible = is_possible(airtime[job], computing[job], table[DEADLINE, job])
+        if possible and _is_sending(table, job) and (bcfl or not table[OVERDUE, job]):
+            burden[job] = burden_of(airtime[job], due[job], bcfl, horizon)
+            jobs[count] = job
+            count += 1
+    return jobs[:count], burden
+
+
+@kernel
+def _pace_distant_jobs(
+    jobs: Indices, airtime: Floats, due: Floats, horizon: float, alpha: Floats, upload_end: Floats
+) -> Indices:
+    """Give jobs with distant deadlines a steady share. Returns the others."""
+    count = 0
+    for job in jobs:
+        if due[job] > _DISTANT * horizon:
+            alpha[job], upload_end[job] = airtime[job] / due[job], due[job]
+        else:
+            jobs[count] = job
+            count += 1
+    return jobs[:count]
+
+
+@kernel
+def _together_if_better(
+    jobs: Indices, order: Indices, airtime: Floats, due: Floats, burden: Floats, alpha: Floats
+) -> Indices:
+    """With long epochs more jobs may fit side by side than in turn; then each gets its pace."""
+    together = side_by_side(jobs, airtime, due, burden)
+    if len(together) <= len(order):
+        return order
+    for job in together:
+        alpha[job] = airtime[job] / due[job]
+    return in_turn(together, airtime, due, burden)
+
+
+@kernel
+def _promote_cheap_wins(order: Indices, table: Floats, turn: Floats, due: Floats) -> None:
+    """One pass from the back, swapping neighbours wherever that saves computing energy."""
+    end = 0.0
+    for job in order:
+        end += turn[job]
+    for place in range(len(order) - 1, 0, -1):
+        first, second = order[place - 1], order[place]
+        if end <= _PATIENCE * due[first]:
+            loss = _energy(table, first, end) - _energy(table, first, end - turn[second])
+            gain = _energy(table, second, end) - _energy(table, second, end - turn[first])
+            if gain > loss:
+                order[place - 1], order[place] = second, first
+        end -= turn[order[place]]
+
+
+@inlined
+def _energy(table: Floats, job: int, upload_end: float) -> float:
+    """Of computing just in time after such an upload, per unit of gamma."""
+    cycles, time_left = table[CYCLES, job], table[DEADLINE, job] - upload_end
+    return float(compute_energy(1.0, cycles, cycles / time_left)) if cycles > 0 else 0.0
+
+
+@kernel
+def _share_out(
+    order: Indices, table: Floats, airtime: Floats, held: Floats, outlook: Outlook, alpha: Floats
+) -> None:
+    """Down the line, each takes what it can use before the next epoch; then the late ones do."""
+    free = 1.0 - alpha.sum()
+    for job in order:
+        free = grant(alpha, job, held[job] / outlook.hold, free)  # inf with event epochs
+    if outlook.keeps_late:
+        for job in range(len(alpha)):
+            if free > 0.0 and _is_sending(table, job):
+                free = grant(alpha, job, airtime[job] / outlook.hold, free)
+    if free > 0.0:
+        _spread(alpha, airtime, free)
+
+
+@kernel
+def _spread(alpha: Floats, airtime: Floats, free: float) -> None:
+    """Move towards shares that go with the root of the airtime, which least keep radios on."""
+    roots = gaps = 0.0
+    for job in range(len(alpha)):
+        roots += math.sqrt(airtime[job]) if alpha[job] > 0.0 else 0.0
+    gap = np.zeros(len(alpha))
+    for job in range(len(alpha)):
+        if alpha[job] > 0.0:
+            gap[job] = max(math.sqrt(airtime[job]) / roots - alpha[job], 0.0)
+            gaps += gap[job]
+    for job in range(len(alpha)):
+        alpha[job] += free * gap[job] / gaps if gaps > 0.0 else 0.0
+
+
+@kernel
+def _forecast(
+    order: Indices, airtime: Floats, alpha: Floats, hold: float, upload_end: Floats
+) -> None:
+    busy = 0.0
+    for job in order:
+        busy += airtime[job]
+        within_epoch = airtime[job] <= alpha[job] * hold * ROUNDING
+        upload_end[job] = airtime[job] / alpha[job] if within_epoch else max(busy, hold)
