@@ -81,7 +81,7 @@ def _solve(
 def _clear_both(scaled: Scaled, spare: Floats) -> tuple[float, float, int]:
     """The optimal prices and the number of pairs tried; `spare` is left as the jobs' response."""
     give = np.empty(len(spare))
-    band_price, cpu_price = mean_band_value(scaled, spare), 0.0
+    band_price, cpu_price = mean_band_value(scaled, spare, 0.0), 0.0
     low, high, trials = 0.0, math.inf, 0
     slack = scaled.cpu - scaled.least_cpu
     for step in range(_MOST_STEPS):

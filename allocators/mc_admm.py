@@ -23,6 +23,8 @@ from allocators.physics import Floats
 from allocators.problem import BCFL, ID, Allocation, Problem, Status
 from allocators.scaled import (
     COLUMN,
+    NO_SHARE,
+    ROUNDING,
     Scaled,
     U,
     V,
@@ -65,7 +67,7 @@ class McAdmm(Allocator):
         self._memory = np.empty((0, 2))
 
     def allocate(self, problem: Problem) -> Allocation:
-        """Iterate from the last epoch's shares and prices, then repair to a feasible point."""
+        """Iterate from the last epoch's solution, then repair to a feasible point."""
         table = problem._table
         alpha, f = np.empty(table.shape[1]), np.empty(table.shape[1])
         feasible, converged, iterations, self._memory = _solve(
@@ -126,27 +128,29 @@ def _solve(
     finish_late, epoch = rules
     plan = make_plan(table, cpu, finish_late)
     scaled = scale(table, cpu, gamma, plan)
-    spare = feasible_start(scaled)
-    converged, iterations, prices = True, 0, (0.0, 0.0)
+    cold = feasible_start(scaled)
+    spare, cpu_price = _warm_start(table, scaled, memory, cold)
+    converged, iterations = True, 0
     if len(spare):
-        prices = _recall(table, scaled, memory, spare)
-        converged, iterations, prices = _iterate(table, scaled, options, spare, prices, log)
+        prices = mean_band_value(scaled, spare, cpu_price), cpu_price
+        converged, iterations, cpu_price = _iterate(table, scaled, options, spare, prices, log)
         repair(scaled, spare)
-    if not converged:
-        fallback = feasible_start(scaled)
-        if not totals(scaled, spare)[2] <= totals(scaled, fallback)[2]:  # or it is not a number
-            spare, prices = fallback, (mean_band_value(scaled, fallback), 0.0)
+    if not converged and not _cheaper(scaled, spare, cold):
+        spare, cpu_price = cold, 0.0
     write_shares(scaled, plan, spare, cpu, alpha, f)
     if not plan.feasible:
         share_leftovers(table, plan.waiting, cpu, epoch, alpha, f)
-    return plan.feasible, converged, iterations, _remember(table, scaled, spare, prices)
+    return plan.feasible, converged, iterations, _remember(table, scaled, spare, cold, cpu_price)
 
 
 @kernel
 def _iterate(
     table: Floats, scaled: Scaled, options: Options, spare: Floats, prices: Prices, log: Floats
-) -> tuple[bool, int, Prices]:
-    """Run ADMM from this spare band and these prices; `spare` is left as the last local step's."""
+) -> tuple[bool, int, float]:
+    """Run ADMM from this spare band and these prices, leaving the last local step in `spare`.
+
+    Returns whether it converged, the number of iterations and the last CPU price.
+    """
     rho, beta, tolerance, max_iterations = options
     jobs = scaled.jobs
     state = np.zeros((STATE_ROWS, len(spare)))
@@ -169,31 +173,50 @@ def _iterate(
         iterations += 1
     for job in range(len(spare)):
         spare[job] = state[A, job]
-    return converged, iterations, prices
+    return converged, iterations, prices[1]
 
 
 @kernel
-def _remember(table: Floats, scaled: Scaled, spare: Floats, prices: Prices) -> Floats:
-    """A row of id and spare band for each job, then a row of the two prices in joules."""
+def _remember(
+    table: Floats, scaled: Scaled, spare: Floats, cold: Floats, cpu_price: float
+) -> Floats:
+    """A row for each job, then one that holds the CPU price in joules.
+
+    A job's row has its id and its spare band relative to the cold start, which outlasts arrivals
+    and departures better than the share itself.
+    """
     memory = np.empty((len(spare) + 1, 2))
     for job in range(len(spare)):
-        memory[job, 0], memory[job, 1] = table[ID, int(scaled.jobs[COLUMN, job])], spare[job]
-    memory[-1, 0], memory[-1, 1] = prices[0] * scaled.joules, prices[1] * scaled.joules
+        memory[job, 0] = table[ID, int(scaled.jobs[COLUMN, job])]
+        memory[job, 1] = spare[job] / cold[job]
+    memory[-1, 0] = memory[-1, 1] = cpu_price * scaled.joules
     return memory
 
 
 @kernel
-def _recall(table: Floats, scaled: Scaled, memory: Floats, spare: Floats) -> Prices:
-    """Move the jobs seen last epoch to their spare band of then, and return the first prices."""
-    known, row, rows = 0, 0, len(memory) - 1
+def _warm_start(
+    table: Floats, scaled: Scaled, memory: Floats, cold: Floats
+) -> tuple[Floats, float]:
+    """Feasible spare band and a CPU price from the last epoch, unless `cold` costs less."""
+    spare = np.empty(len(cold))
+    row, rows = 0, len(memory) - 1
     for job in range(len(spare)):
         job_id = table[ID, int(scaled.jobs[COLUMN, job])]
         while row < rows and memory[row, 0] < job_id:
             row += 1
-        if row < rows and memory[row, 0] == job_id:
-            spare[job] = memory[row, 1]
-            known += 1
-    if known == 0:
-        return mean_band_value(scaled, spare), 0.0
+        known = row < rows and memory[row, 0] == job_id
+        spare[job] = max(cold[job] * memory[row, 1], NO_SHARE) if known else cold[job]
     repair(scaled, spare)
-    return memory[-1, 0] / scaled.joules, memory[-1, 1] / scaled.joules
+    if rows < 1 or not _cheaper(scaled, spare, cold):
+        for job in range(len(spare)):
+            spare[job] = cold[job]
+        return spare, 0.0
+    cpu_unused = scaled.cpu - totals(scaled, spare)[1]
+    still_scarce = cpu_unused < 0.1 * (scaled.cpu - scaled.least_cpu)
+    return spare, memory[-1, 0] / scaled.joules if still_scarce else 0.0
+
+
+@kernel
+def _cheaper(scaled: Scaled, spare: Floats, other: Floats) -> bool:
+    """Whether `spare` costs less beyond rounding; never if its cost is not a number."""
+    return totals(scaled, spare)[2] < totals(scaled, other)[2] * (1.0 - ROUNDING)

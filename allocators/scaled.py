@@ -91,13 +91,13 @@ def feasible_start(scaled: Scaled) -> Floats:
 
 
 @kernel
-def mean_band_value(scaled: Scaled, spare: Floats) -> float:
+def mean_band_value(scaled: Scaled, spare: Floats, cpu_price: float) -> float:
     """The cost that a unit more of band would save, averaged over the jobs: a first price."""
     jobs, value = scaled.jobs, 0.0
     for job in range(len(spare)):
         u, v, a = jobs[U, job], jobs[V, job], spare[job]
         c = u * v / a
-        value += jobs[P, job] * a / (u + a) ** 2 + 2.0 * jobs[G, job] * (v + c) * c
+        value += jobs[P, job] * a / (u + a) ** 2 + (2.0 * jobs[G, job] * (v + c) + cpu_price) * c
     return value / scaled.band
 
 
