@@ -239,7 +239,7 @@ def check_faults(faults: Sequence[Fault], network: Network) -> None:
 
 
 def _server_remedy(given: str, network: Network) -> str:
-    for server, label in network.nodes(data="label"):
-        if label and label.casefold() == given.casefold():
+    for server, attributes in network.nodes(data=True):
+        if attributes.get("label", "").casefold() == given.casefold():
             return f"that is the label of server {server!r}, so write {server!r}"
     return suggest(given, network)

@@ -64,5 +64,5 @@ def _from_table(path: Path, learning: Learning) -> LearningData:
             f"bcfl.learning.label to a column with 2 to {MOST_CLASSES:,} classes"
         )
     table.expect_numbers(features)
-    columns = [table.numbers(name) for name in features]
+    columns = [table.numbers(name, signed=True) for name in features]
     return LearningData(np.column_stack(columns), labels, tuple(classes.tolist()))

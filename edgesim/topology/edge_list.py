@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from edgesim.errors import InputError
+from edgesim.files.numerals import is_ambiguous, plain_number
 from edgesim.files.tables import read_table
 from edgesim.topology.latency import LatencyRule
 from edgesim.topology.listing import Listing
@@ -25,12 +26,12 @@ def from_edge_list(text: str, path: Path, rule: LatencyRule) -> Listing:
             if re.search(r"[,;\t|]", line):
                 _read_table(listing, path, ends, _cells(line, str(path)), rule)
             elif set(words[:2]) == set(ends):
-                _read_lines(listing, lines[position + 1 :], words[2:])
+                _read_lines(listing, lines[position + 1 :], words[2:], rule)
             else:
                 continue  # a title, such as "Links from A to B"
             break
     else:
-        _read_lines(listing, lines, ["latency"])
+        _read_lines(listing, lines, ["latency"], rule)
     listing.nodes = {name: {} for a, b, _ in listing.links for name in (a, b)}
     return listing
 
@@ -38,7 +39,9 @@ def from_edge_list(text: str, path: Path, rule: LatencyRule) -> Listing:
 def _read_table(
     listing: Listing, path: Path, ends: tuple[str, str], titles: list[str], rule: LatencyRule
 ) -> None:
-    measures = [title for title in titles if rule.reads(title.casefold())]
+    measures = [
+        title for title in titles if rule.reads(title.casefold()) or title.casefold() == "weight"
+    ]
     table = read_table(path, ends, optional=measures, decimal=rule.decimal)
     measures = [title for title in measures if table.has(title)]
     table.expect_numbers(measures)
@@ -49,7 +52,9 @@ def _read_table(
         listing.add_link(a, b, values)
 
 
-def _read_lines(listing: Listing, lines: list[tuple[int, str]], names: list[str]) -> None:
+def _read_lines(
+    listing: Listing, lines: list[tuple[int, str]], names: list[str], rule: LatencyRule
+) -> None:
     for number, line in lines:
         where = f"{listing.source}, line {number}"
         line, brace, rest = re.split(r"\s#", line, maxsplit=1)[0].partition("{")
@@ -60,7 +65,16 @@ def _read_lines(listing: Listing, lines: list[tuple[int, str]], names: list[str]
                 "or start the file with a header such as source,target,latency"
             )
         attributes = _dictionary(brace + rest, where) if brace else {}
-        listing.add_link(*cells[:2], [*zip(names, cells[2:], strict=False), *attributes.items()])
+        a, b, *values = cells
+        plain = [_plain(value, rule.decimal, where) for value in values]
+        listing.add_link(a, b, [*zip(names, plain, strict=False), *attributes.items()])
+
+
+def _plain(cell: str, decimal: str | None, where: str) -> str:
+    """A number as `float` takes it, whichever its decimal mark; any other cell as it is."""
+    if decimal is None and "," in cell and is_ambiguous(cell):
+        raise InputError(f'{where}: {cell!r} can be read two ways; set decimal = "." or ","')
+    return plain_number(cell, decimal or ("," if "," in cell else ".")) or cell
 
 
 def _cells(line: str, where: str) -> list[str]:

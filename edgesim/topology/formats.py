@@ -63,7 +63,7 @@ def from_gml(text: str, source: str) -> Listing:
     """Read GML by node ids, and as a multigraph: labels and links repeat in real files."""
     text = GML_START.sub(r"\g<0> multigraph 1 ", text, count=1)
     try:
-        graph = nx.parse_gml(_with_plain_exponents(text).split("\n"), label=None)
+        graph = nx.parse_gml(_with_plain_exponents(text).split("\n"), label="id")
     except (nx.NetworkXError, ValueError, TypeError, AttributeError, LookupError) as error:
         raise InputError(f"{source}: is not valid GML ({error!s:.200}); mend it there") from None
     listing = Listing(source)

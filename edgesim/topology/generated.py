@@ -16,7 +16,7 @@ SOURCE = "bcfl.topology"
 def complete(servers: int) -> Shape:
     """Every server linked to every other."""
     check_size(servers, servers * (servers - 1) // 2, SOURCE)
-    return nx.complete_graph(servers)
+    return nx.Graph(nx.complete_graph(servers))
 
 
 def ring(servers: int) -> Shape:
@@ -26,7 +26,7 @@ def ring(servers: int) -> Shape:
 
 def star(servers: int) -> Shape:
     """Server 0 linked to every other."""
-    return nx.star_graph(servers - 1)
+    return nx.Graph(nx.star_graph(servers - 1))
 
 
 def grid(servers: int, columns: int | None = None) -> Shape:

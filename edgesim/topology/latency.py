@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,8 +15,8 @@ LONGEST_LATENCY = 1e6  # s
 SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "\N{GREEK SMALL LETTER MU}s": 1e-6, "ns": 1e-9}
 METRES = {"km": 1e3, "m": 1.0}
 
-# A name may carry its unit: "latency_ms", "Delay (ms)".
-_UNIT_IN_NAME = r"[\s_(\[]*([^\W\d_]{1,12})?[)\]]?"
+# A name may carry its unit: "latency_ms", "Delay (ms)", "delayMs"; but "delayed" has none.
+_UNIT_IN_NAME = r"(?:(?:[\s_(\[]+|(?=[mun]?s$|k?m$))([^\W\d_]{1,12})[)\]]?)?"
 _LATENCY = re.compile(r"(?:latency|delay)" + _UNIT_IN_NAME)
 _LENGTH = re.compile(r"(?:distance|dist|length)" + _UNIT_IN_NAME)
 _UNIT_IN_VALUE = re.compile(r"(.*[\d.])\s*([^\W\d_]+)")
@@ -41,14 +41,22 @@ class LatencyRule:
         self, attributes: Mapping[str, Any], a: Place | None, b: Place | None, where: str
     ) -> float:
         """Seconds from one end of a link to the other."""
-        for name, value in attributes.items():
-            match = _LATENCY.fullmatch(name)
-            if name == self.attribute or (match and not self.attribute):
-                return self._stated(f"{where} has {name}", value, match[1] if match else None)
-        for name, value in attributes.items():
-            if match := _LENGTH.fullmatch(name):
-                metres = _measure(f"{where} has {name}", value, match[1] or "km", METRES)
-                return _within_limit(metres / FIBRE_SPEED, where)
+        if self.attribute and self.attribute in attributes:
+            in_name = _named(_LATENCY, [self.attribute], SECONDS)
+            unit = in_name[1] if in_name and in_name[1] in SECONDS else None
+            return self._stated(f"{where} has {self.attribute}", attributes[self.attribute], unit)
+        if not self.attribute and (found := _named(_LATENCY, attributes, SECONDS)):
+            name, unit = found
+            if unit not in (None, *SECONDS):
+                raise InputError(
+                    f"{where} has {name}, whose unit is unclear; rename it, or add "
+                    f'`attribute = "{name}"` and its `unit` to bcfl.topology'
+                )
+            return self._stated(f"{where} has {name}", attributes[name], unit)
+        if found := _named(_LENGTH, attributes, METRES):
+            name, unit = found
+            metres = _measure(f"{where} has {name}", attributes[name], unit or "km", METRES)
+            return _within_limit(metres / FIBRE_SPEED, where)
         return great_circle(a, b) / FIBRE_SPEED if a and b else self.default
 
     def _stated(self, where: str, value: object, unit_in_name: str | None) -> float:
@@ -59,6 +67,14 @@ class LatencyRule:
                 'add `unit = "ms"` (or "s", "us", "ns") to bcfl.topology'
             )
         return _within_limit(_measure(where, value, unit or "s", SECONDS), where)
+
+
+def _named(
+    pattern: re.Pattern[str], names: Iterable[str], units: Mapping[str, float]
+) -> tuple[str, str | None] | None:
+    """A matching name and the unit in it; "delay_ms" comes before "delay_max"."""
+    found = [(name, match[1]) for name in sorted(names) if (match := pattern.fullmatch(name))]
+    return min(found, key=lambda pair: pair[1] not in (None, *units), default=None)
 
 
 def number(value: object) -> float:

@@ -42,8 +42,8 @@ def in_one_piece(network: Network, source: str, largest: bool) -> Network:
 
 def _describe(network: Network, part: set[str], most: int = 4) -> str:
     names = [
-        f"{server!r} {label}" if label else repr(server)
-        for server, label in network.nodes(data="label")
+        f"{server!r} {attributes.get('label', '')}".rstrip()
+        for server, attributes in network.nodes(data=True)
         if server in part
     ]
     listed = ", ".join(names[:most]) + (", ..." if len(names) > most else "")

@@ -1,9 +1,11 @@
 """Open a topology file, whichever format it is in."""
 
+import re
+import warnings
 from pathlib import Path
 
 from edgesim.errors import InputError, suggest
-from edgesim.files.text import read_text
+from edgesim.files.text import decode, read_bytes
 from edgesim.topology.edge_list import from_edge_list
 from edgesim.topology.formats import GML_START, from_gml, from_graphml, from_json
 from edgesim.topology.latency import LatencyRule
@@ -21,12 +23,19 @@ def read_network(path: Path, rule: LatencyRule) -> Network:
     if rule.attribute and rule.attribute not in found:
         remedy = suggest(rule.attribute, found) if found else "remove bcfl.topology.attribute"
         raise InputError(f"{path}: no link has the attribute {rule.attribute!r}; {remedy}")
+    if "weight" in found and not any(map(rule.reads, found)):
+        warnings.warn(
+            f"{path}: the links' weights are not used; if they are latencies, add "
+            '`attribute = "weight"` to bcfl.topology',
+            stacklevel=2,
+        )
     return listing.network(rule)
 
 
 def _listing(path: Path, rule: LatencyRule) -> Listing:
     """The content decides the format: names such as net.txt and net.xml.gz say little."""
-    text = read_text(path)
+    content = read_bytes(path)
+    text = decode(content, path, _declared_encoding(content))
     if text.lstrip().startswith("<"):
         return from_graphml(text, str(path))
     if text.lstrip().startswith(("{", "[")):
@@ -34,3 +43,11 @@ def _listing(path: Path, rule: LatencyRule) -> Listing:
     if GML_START.search(text) or ".gml" in map(str.lower, path.suffixes):
         return from_gml(text, str(path))
     return from_edge_list(text, path, rule)
+
+
+def _declared_encoding(content: bytes) -> str | None:
+    """The code page that XML declares. Editors leave a stale "UTF-8" there, so that is no guide."""
+    declared = re.match(rb"""\s*<\?xml[^>]{0,80}encoding=["']([\w.-]{1,40})""", content)
+    if declared and not declared[1].lower().startswith(b"utf"):
+        return declared[1].decode()
+    return None

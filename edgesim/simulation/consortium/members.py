@@ -65,7 +65,7 @@ class Members:
         seconds: float,
         then: Callable[[], None] | None = None,
         *,
-        bits: float,
+        bits: float = 0.0,
         cycles: float = 0.0,
         stored: float = 0.0,
     ) -> BcflJob:

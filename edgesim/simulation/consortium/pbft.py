@@ -9,7 +9,7 @@ from edgesim.simulation.consortium.view import View
 
 
 class Pbft(View):
-    """Pre-prepare, prepare and commit; a view change carries a prepared block to the next leader."""
+    """Pre-prepare, prepare and commit; a view change hands a prepared block on."""
 
     ELECTION = ("view-change", "new-view")
     VOTES = ("prepare", "commit")

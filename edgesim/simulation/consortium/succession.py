@@ -30,11 +30,12 @@ class Succession:
     def play(self, round_: Round) -> Steps[None]:
         """Run one round."""
         first = self._planner.first(self._routes.paths.diameter)
-        updates = Updates(self._members, self._routes, round_, self._leader(round_), first["train"])
+        updates = Updates(self._members, self._routes, round_, self._leader(round_), first)
         self._catch_up.start()
         with self._floor.request() as turn:
             yield turn
-            round_.note_overrun(Hold("queue"), self._clock.now - round_.start - first["train"])
+            planned = round_.start + first["train"] + first["update"]
+            round_.note_overrun(Hold("queue"), self._clock.now - planned)
             yield from self._try_leaders(round_, updates, first)
         updates.abandon()
         if round_.block is None:
@@ -52,11 +53,13 @@ class Succession:
     def _try_leaders(self, round_: Round, updates: Updates, first: Budgets) -> Steps[None]:
         given_up = self._clock.at(round_.start + PATIENCE * round_.deadline + round_.rounding)
         passed = 0
-        while round_.block is None and not given_up.processed:
+        while not given_up.processed:
             view = self._view(round_, self._leader(round_, passed), first)
             yield from self._watch(view, updates, given_up)
             self._catch_up.settle(first["propose"])
-            if view.decided:  # if on an earlier round's block, this leader goes on to its own
+            if round_.block:
+                return
+            if view.decided:  # on an earlier round's block; this leader goes on to its own
                 round_.note_overrun(Hold("queue"), view.budgets["propose"])
                 continue
             round_.setback, passed = view.hold, passed + 1
@@ -71,7 +74,7 @@ class Succession:
         hop = self._routes.paths.diameter
         left = round_.start + round_.deadline - self._clock.now
         budgets = self._planner.again(first, left, hop)
-        if round_.views == 0:  # its updates are on their way to this leader already
+        if round_.views == 0:
             budgets = {name: budgets[name] for name in self._protocol.ELECTION} | first
         timeout = self._planner.timeout(self._size - self._quorum, hop)
         number, self._views = self._views, self._views + 1

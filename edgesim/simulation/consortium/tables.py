@@ -66,7 +66,7 @@ def chain_table(members: Sequence[Member]) -> pd.DataFrame:
 
 
 def blocks_table(rounds: Sequence[Round]) -> pd.DataFrame:
-    """The content of each committed block, once: on every server it would grow as servers squared."""
+    """Each committed block, once: repeated for every server it would grow as servers squared."""
     blocks = sorted((r.block for r in rounds if r.block), key=lambda block: block.height)
     rows = [
         (b.height, b.round, b.leader, json.dumps(b.updates), b.model_hash, b.previous, b.hash)

@@ -34,7 +34,6 @@ class View(ABC):
     leader: Member
     budgets: Mapping[str, float]
     timeout: float
-    proposal: Proposal | None = None
     decided: bool = False  # some server has committed the proposal
     needs_leader: bool = True  # the view cannot succeed without it
     hold: Hold = Hold("")  # noqa: RUF009 - what the view is waiting for
@@ -78,11 +77,11 @@ class View(ABC):
         if carried:
             block, cycles = carried.block, 0.0
         else:
-            if "resend" in self.budgets:
-                updates.ask_again(self.budgets["resend"])
-            self.hold = Hold("train", self.leader.name)
+            if self.round.views > 1:
+                updates.ask_again(self.budgets["update"])
+            self.hold = updates.missing()
             if not (bases := (yield from updates.gather())):
-                self.hold = Hold("train", updates.first_missing())
+                self.hold = updates.missing()
                 return
             block = self.members.make_block(
                 self.round, self.leader.replica, self.leader.name, bases
@@ -112,7 +111,7 @@ class View(ABC):
         extra_bits: float = 0.0,
     ) -> None:
         """One job that sends `copies` small messages; `then` is called as they leave."""
-        self._submit(member, phase, then, copies, copies * self.members.bcfl.vote + extra_bits, 0.0)
+        self._submit(member, phase, then, copies, copies * self.members.bcfl.vote + extra_bits)
 
     def tally(self, needed: int, then: Callable[[Member], None]) -> Tally:
         """A count of messages that lasts as long as this view."""
@@ -155,16 +154,18 @@ class View(ABC):
         return self.number == (chain[-1].view + 1 if chain else 0)
 
     def _agree(self, proposal: Proposal, cycles: float) -> Steps[None]:
+        def propose() -> None:
+            self.hold, others = Hold("propose", self.leader.name), self.size - 1
+            self._submit(self.leader, "propose", leave, others, others * self.members.bcfl.update)
+
         def leave() -> None:
             self._proposed.succeed()
             self.spread(proposal)
 
-        self.proposal, self.hold = proposal, Hold("propose", self.leader.name)
-        others = self.size - 1
-        self._submit(
-            self.leader, "propose", leave, others, others * self.members.bcfl.update, cycles
-        )
-        if (yield from self._within(self._proposed, "propose")):
+        self.hold = Hold("aggregate", self.leader.name)
+        self._submit(self.leader, "aggregate", propose, cycles=cycles)
+        if (yield from self._within(self._proposed, "aggregate", "propose")):
+            self.hold = Hold(self.VOTES[0])
             yield from self._within(self._settled, *self.VOTES)
             self.hold = self.awaited()
 
@@ -173,9 +174,9 @@ class View(ABC):
         member: Member,
         phase: str,
         then: Callable[[], None],
-        copies: int,
-        bits: float,
-        cycles: float,
+        copies: int = 0,
+        bits: float = 0.0,
+        cycles: float = 0.0,
     ) -> None:
         def leave() -> None:
             self.round.messages += copies
