@@ -7,7 +7,9 @@ from typing import Any
 
 from pydantic import BaseModel, ValidationError
 
+from edgesim.errors import InputError
 from edgesim.experiments.plan import Plan
+from edgesim.files.text import read_text
 
 
 class Identity(BaseModel):
@@ -48,8 +50,8 @@ class Identity(BaseModel):
     def read(cls, path: Path) -> "Identity | None":
         """None if the file is missing or damaged."""
         try:
-            return cls.model_validate_json(path.read_bytes())
-        except (OSError, ValidationError):
+            return cls.model_validate_json(read_text(path))
+        except (InputError, ValidationError):
             return None
 
     def change_since(self, old: "Identity", with_runs: Collection[str]) -> str | None:
