@@ -80,7 +80,8 @@ def reading_notes(warmup: float, *more: str) -> Section:
         "arrival. Latency runs from arrival to finish, so only finished tasks have one.",
         "Energy over bound is the energy of all tasks, wasted energy included, over the least "
         "that the on-time tasks could have cost, each alone on its server. It is at least 1, "
-        "and does not fall merely because tasks are dropped. It leaves out BCFL and idle energy.",
+        "and a task that missed its deadline earns no credit in it. "
+        "It leaves out BCFL and idle energy.",
         "MEC is the tasks that devices offload. BCFL is the servers' blockchain-based federated "
         "learning, which takes its bandwidth and CPU from the same allocator.",
     ]

@@ -18,7 +18,8 @@ from edgesim.report.wording import counted, listed, quoted, shortened
 
 _INTERVALS = (
     "An interval covers the chance in the seeds, not error in the model. Each holds for its own "
-    "figure: among many pairs, about one in twenty true ties will look like a difference."
+    "figure: among many pairs, about one in twenty true ties will look like a difference. "
+    "“No spread” means that every replication gave the same value."
 )
 _POOLED = (
     "A figure with an interval is a mean of the runs' figures. Other rates pool the tasks of all "
@@ -48,6 +49,7 @@ def _sections(experiment: Experiment) -> list[Section]:
     compared: list[Block] = [
         *verdict.comparison_finding(point),
         _causes(pool),
+        _rounds(pool),
         solver_notice(pool),
         estimate_tables.overview(experiment, point),
     ]
@@ -107,6 +109,19 @@ def _warnings(experiment: Experiment) -> list[Notice]:
     if manifest.replications == 1:
         notices.append("With one replication there are no intervals: any gap may be noise.")
     return [Notice(text) for text in notices]
+
+
+def _rounds(pool: Sequence[Evidence]) -> str:
+    """Starving BCFL is one way to miss fewer deadlines, so the finding says who did."""
+    played = {e.allocator: e.rounds["outcome"] != "on_time" for e in pool if len(e.rounds)}
+    troubled = [
+        f"{shortened(name)} ({missed.sum():,} of {len(missed):,})"
+        for name, missed in played.items()
+        if missed.any()
+    ]
+    if troubled:
+        return f"BCFL rounds were late or failed under {listed(troubled, most=9)}."
+    return "Every BCFL round committed on time." if played else ""
 
 
 def _causes(pool: Sequence[Evidence]) -> str:

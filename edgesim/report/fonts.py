@@ -4,6 +4,8 @@ from matplotlib import font_manager
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 
+from edgesim.report.wording import shortened
+
 _BUNDLED = "DejaVu Sans"
 _WIDER = (
     "Noto Sans CJK JP",
@@ -32,12 +34,17 @@ def spell_missing_letters(figure: Figure) -> bool:
     spelled = {ord(letter): f"[{ord(letter):X}]" for letter in letters if not _is_drawn(letter)}
     if not spelled:
         return False
+
+    def spell(text: str) -> str:
+        longer = text.translate(spelled)
+        return text if longer == text else shortened(longer, max(len(text), 25))
+
     for axis in (axis for axes in figure.axes for axis in (axes.xaxis, axes.yaxis)):
         names = [text.get_text() for text in axis.get_ticklabels()]
         if any(name != name.translate(spelled) for name in names):
-            axis.set_ticks(axis.get_ticklocs(), [name.translate(spelled) for name in names])
+            axis.set_ticks(axis.get_ticklocs(), [spell(name) for name in names])
     for text in texts:
-        text.set_text(text.get_text().translate(spelled))
+        text.set_text(spell(text.get_text()))
     return True
 
 

@@ -31,15 +31,15 @@ def outcome_sentence(evidence: Evidence, labels: Mapping[str, str]) -> str | Non
         every = "The one BCFL round" if rounds == 1 else f"All {rounds:,} BCFL rounds"
         return f"{every} committed on time."
     ended = Counter(troubled["outcome"])
-    parts = [f"{rounds - len(troubled):,} committed on time"]
-    parts += [f"{ended['late']:,} committed late"] * bool(ended["late"])
-    parts += [f"{ended['failed']:,} failed"] * bool(ended["failed"])
+    counts = {
+        "committed on time": rounds - len(troubled),
+        "committed late": ended["late"],
+        "failed": ended["failed"],
+    }
+    parts = [f"{count:,} {how}" for how, count in counts.items() if count]
     sentence = f"Of {counted(rounds, 'BCFL round')}, {listed(parts)}."
-    (phase, server), count = _hold_ups(troubled).most_common(1)[0]
-    if phase:
-        where = f" at server {server_name(server, labels)}" if server else ""
-        which = "most frequent hold-up" if count < len(troubled) else "hold-up"
-        sentence += f" The {which} was {_phase(phase)}{where} ({counted(count, 'round')})."
+    if hold_up := _main_hold_up(troubled, labels):
+        sentence += f" The main hold-up was {hold_up.text}: {hold_up.note}."
     return sentence
 
 
@@ -52,10 +52,7 @@ def outcomes(pool: Sequence[Evidence], labels: Mapping[str, str]) -> Table | Non
     for evidence in pool:
         ended = Counter(evidence.rounds.get("outcome", []))
         counts = [f"{ended[outcome]:,}" for outcome in ("on_time", "late", "failed")]
-        hold_up: str | Cell = MISSING
-        for (phase, server), count in _hold_ups(_troubled(evidence)).most_common(1):
-            where = f"server {server_name(server, labels)}, " if server else ""
-            hold_up = Cell(_phase(phase), where + counted(count, "round"))
+        hold_up = _main_hold_up(_troubled(evidence), labels) or MISSING
         rows.append([names[evidence.allocator], *counts, hold_up])
     header = ["Allocator", "On time", "Late", "Failed", "Most frequent hold-up"]
     return Table(header, rows, text_columns=(0, 4))
@@ -128,10 +125,17 @@ def _troubled(evidence: Evidence) -> pd.DataFrame:
     return rounds if rounds.empty else rounds[rounds["outcome"] != "on_time"]
 
 
-def _hold_ups(troubled: pd.DataFrame) -> Counter[tuple[str, str]]:
-    if troubled.empty:
-        return Counter()
-    return Counter(zip(troubled["held_by_phase"], troubled["held_by_server"], strict=True))
+def _main_hold_up(troubled: pd.DataFrame, labels: Mapping[str, str]) -> Cell | None:
+    """The most frequent phase, and the server that held up most of its rounds."""
+    phases = Counter(filter(None, troubled.get("held_by_phase", [])))
+    if not phases:
+        return None
+    [(phase, count)] = phases.most_common(1)
+    servers = troubled.loc[troubled["held_by_phase"] == phase, "held_by_server"]
+    note = counted(count, "round")
+    for server, own in Counter(filter(None, servers)).most_common(1):
+        note += f"{f', {own:,} of them' * (own < count)} at server {server_name(server, labels)}"
+    return Cell(_phase(phase), note)
 
 
 def _phase(name: str) -> str:

@@ -10,7 +10,7 @@ from edgesim.report import style
 from edgesim.report.evidence import USES, Evidence
 from edgesim.report.page import Plot
 from edgesim.report.tally import Floats
-from edgesim.report.wording import counted, percent, quantity, unit_for
+from edgesim.report.wording import counted, listed, percent, quantity, unit_for
 
 _MOST_STEPS = 500
 _MEC, _BCFL = "#56B4E9", "#D55E00"
@@ -24,7 +24,7 @@ COMPONENTS = {
 
 
 def energy_by_component(pool: Sequence[Evidence]) -> Plot | None:
-    """A bar for each component of one allocator; for several, a stacked bar each."""
+    """A dot for each component of one allocator; for several, a stacked bar each."""
     joules = np.array([[_mean_energy(evidence, part) for part in COMPONENTS] for evidence in pool])
     if not joules.any():
         return None
@@ -48,14 +48,20 @@ def _violations(evidence: Evidence) -> str:
 
 
 def _components_of_one(evidence: Evidence, joules: Floats) -> Figure:
+    """Dots, not bars: a bar's length means nothing on a log scale."""
     size, unit = unit_for(joules.max() / 10, "J")
-    names, colours = zip(*COMPONENTS.values(), strict=True)
-    figure, axes = style.new_plot(f"Energy ({unit})", "")
-    bars = axes.barh(names, joules / size, color=colours, height=0.65)
-    axes.bar_label(bars, [quantity(value, "J") for value in joules], padding=3)
-    axes.set(xlim=(0, 1.27 * joules.max() / size), ylim=(len(names) - 0.5, -0.5))
+    used = [(*part, j) for part, j in zip(COMPONENTS.values(), joules, strict=True) if j]
+    names, colours, values = zip(*used, strict=True)
+    x = np.array(values) / size
+    figure, axes = style.new_plot(f"Energy ({unit})", "", 0.9 + 0.3 * len(used))
+    axes.scatter(x, names, c=colours, s=40, zorder=3)
+    for row, value in enumerate(values):
+        text, spot = quantity(value, "J"), (value / size, row)
+        axes.annotate(text, spot, (0, 5), textcoords="offset points", ha="center", fontsize=6.5)
+    axes.margins(x=0.12)
+    style.fit_scale(axes.xaxis, x)
+    axes.set_ylim(len(used) - 0.5, -0.7)
     axes.set_title(f"{quantity(joules.sum(), 'J')} in all, with {_violations(evidence)}")
-    axes.grid(False, axis="y")
     return figure
 
 
@@ -94,10 +100,10 @@ def resource_use(pool: Sequence[Evidence], resource: str) -> Plot | None:
         figure = _use_of_several(edges / size, uses, name)
     figure.axes[-1].set(xlabel=f"Time ({unit})", xlim=(edges[0] / size, edges[-1] / size))
     style.add_legend(figure)
-    over = [f"each {quantity(edges[1] - edges[0], 's')}"]
+    over = [f"periods of {quantity(edges[1] - edges[0], 's')}"]
     over += [counted(servers, "server")] if (servers := len(pool[0].usage)) > 1 else []
     over += ["the replications"] if any(len(evidence.runs) > 1 for evidence in pool) else []
-    caption = f"Averaged over {' and '.join(over)}, so a short shortage may not show."
+    caption = f"Averaged over {listed(over)}, so a brief shortage may not show."
     return style.finish(figure, f"{name.lower()}-use", f"{name} in use", caption)
 
 
@@ -151,6 +157,7 @@ def learning_curve(pool: Sequence[Evidence], against: str) -> Plot | None:
         name += f", {_violations(evidence)}" if against == "energy" else ""
         line = {"label": name, "markevery": 1 + len(x) // 12, **vars(looks[evidence.allocator])}
         axes.plot(x / size, 100 * accuracy, drawstyle="steps-post", **line)
+    axes.set_ylim(top=100.5)
     style.fit_scale(axes.xaxis, spent / size, from_zero=False)
     style.add_legend(figure)
     caption = "The newest committed model"

@@ -47,6 +47,8 @@ def _energy(point: Point, allocator: str) -> str:
 
 
 def _interval(rate: Estimate) -> str:
+    if rate.low == rate.high:
+        return " in every replication"
     return f" (95% interval {percent(rate.low)} to {percent(rate.high)})" * rate.has_interval
 
 
@@ -71,7 +73,7 @@ def _other_rates(point: Point, leader: str, others: list[str]) -> list[str]:
     unsure = [name for name in behind if name not in close + worse]
     sentences = []
     if close:
-        sentences.append(f"The gap to {_names(close)} is within noise.")
+        sentences.append(f"The gap to {_with_rates(point, close)} is within noise.")
     if worse:
         sentences.append(f"More were missed, beyond noise, under {_with_rates(point, worse)}.")
     if unsure:
@@ -99,8 +101,8 @@ def _energies(point: Point, ranking: list[str]) -> list[str]:
         among = "them" if len(leaders) == len(ranking) else _names(leaders)
         sentences = [f"Among {among}, {shortened(best)} used the least energy: {cost}."]
     else:
-        too = ", the least of all" * (joules(cheapest) == joules(best))
-        sentences = [f"Energy under {shortened(best)} was {cost}{too}."]
+        lowest = "the lowest too: " * (joules(cheapest) == joules(best))
+        sentences = [f"Energy under {shortened(best)} was {lowest}{cost}."]
     rivals = leaders[1:] if len(leaders) > 1 else [n for n in ranking if joules(n) > joules(best)]
     verdicts = {name: point.difference(name, best, ENERGY).verdict for name in rivals}
     if same := [name for name in rivals if _energy(point, name) == _energy(point, best)]:
@@ -138,8 +140,8 @@ def sweep_finding(experiment: Experiment) -> list[str]:
     over = f"Over {counted(len(points), 'setting')} of {keys}"
     (low, easy, best), (high, hard, worst) = (f(cases, key=lambda c: c[0]) for f in (min, max))
     if low == high:
-        rate = f"the violation rate was {percent(high)}" if high else "no deadline was missed"
-        return [f"{over}, {rate} throughout.", _sweep_energy(experiment, cases)]
+        rate = f"the violation rate stayed at {percent(high)}" if high else "no deadline was missed"
+        return [f"{over}, {rate}.", _sweep_energy(experiment, cases)]
     several = len(experiment.manifest.allocators) > 1
 
     alone = sum(rate == low for rate, _, _ in cases) == 1
@@ -162,6 +164,8 @@ def _sweep_energy(experiment: Experiment, cases: list[tuple[float, Point, str]])
         f"{_energy(point, name)} ({_case(experiment, point, name)}, {percent(rate)} violations)"
         for rate, point, name in (ranked[0], ranked[-1])
     )
+    if least == most:
+        return f"A run used {least}."
     return f"The energy of a run went from {least} to {most}."
 
 

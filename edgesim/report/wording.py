@@ -59,6 +59,8 @@ def percent(fraction: float | None) -> str:
     """Never rounded to 0% or 100%, which would say "none" or "all"."""
     if fraction is None or math.isnan(fraction):
         return MISSING
+    if 0 < fraction < 1e-9:
+        return "\N{ALMOST EQUAL TO}0%"
     digits = 3
     while fraction < 1 and digits < 9 and float(f"{fraction:.{digits}g}") == 1:
         digits += 1

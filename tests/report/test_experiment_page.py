@@ -50,6 +50,13 @@ def test_counts_are_summed_over_the_replications(comparison):
     ]
 
 
+def test_the_finding_names_allocators_whose_rounds_suffered(comparison):
+    fixed = comparison.runs.query("allocator == 'fixed'")[["bcfl_rounds", "bcfl_on_time"]]
+    rounds, on_time = fixed.sum()
+    expected = f"late or failed under fixed ({rounds - on_time} of {rounds})"
+    assert expected in words(experiment_page(comparison.directory))
+
+
 def test_an_allocator_has_one_colour_in_every_plot(comparison, figures):
     experiment_page(comparison.directory)
     plots = ["energy-against-violations", "violations-over-time", "latency", "cpu-use"]

@@ -50,7 +50,7 @@ def test_the_finding_states_violations_cause_energy_and_rounds(street):
     assert "Group “cameras” had 60.0% of the violations with 22.0% of the tasks." in text
     assert "At this violation rate of 20.0%, the run used 101 J." in text
     assert "Of 4 BCFL rounds, 1 committed on time, 1 committed late and 2 failed." in text
-    assert "most frequent hold-up was the prepare phase at server 1 (2 rounds)" in text
+    assert "main hold-up was the prepare phase: 2 rounds at server 1." in text
 
 
 def test_violations_by_cause_group_and_server_leave_out_the_warm_up(street):

@@ -9,6 +9,7 @@ from edgesim.report.wording import listed, number, percent, quantity, shortened
     ("text", "expected"),
     [
         (percent(0), "0%"),
+        (percent(1e-70), "≈0%"),
         (percent(1), "100%"),
         (percent(2e-6), "0.000200%"),
         (percent(0.999999), "99.9999%"),
@@ -48,3 +49,11 @@ def test_wide_ranges_get_a_log_scale_that_keeps_zero_in_view(values, scale):
     assert axes.get_yscale() == scale
     assert ("log scale" in axes.get_ylabel()) == (scale != "linear")
     assert low <= min(values) <= max(values) <= high
+
+
+def test_an_interval_that_nears_zero_does_not_stretch_a_log_scale():
+    with style.plot_style():
+        _, axes = style.new_plot("", "")
+        axes.vlines([0, 1], [1e-70, 900], [2, 1100])
+        style.fit_scale(axes.yaxis, [1, 1000])
+    assert 0.01 < axes.get_ylim()[0] < 1

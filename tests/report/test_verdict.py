@@ -32,7 +32,7 @@ def test_saving_energy_by_dropping_tasks_does_not_win():
 
 def test_within_noise_on_violations_energy_decides():
     text = finding([0.010, 0.011], [90, 10], "within noise", "lower")
-    assert "The gap to b is within noise." in text
+    assert "The gap to b (1.10%) is within noise." in text
     assert "b used the least energy: 10.0 J a run, at a violation rate of 1.10%." in text
     assert "beyond noise" not in text
 
