@@ -64,4 +64,4 @@ def with_bcfl_pinned(
 def _pin(users: Flags, share: float) -> tuple[Floats, float]:
     """Each job's pinned fraction of one resource, and the fraction left for MEC tasks."""
     count = int(np.count_nonzero(users))
-    return users * (share / max(count, 1)), 1.0 - share if count else 1.0
+    return np.where(users, share / max(count, 1), 0.0), 1.0 - share if count else 1.0

@@ -15,20 +15,27 @@ _NEWTON_STEPS = 60
 
 @kernel
 def update_blocks(
-    limits: Floats, capacities: Floats, weights: Floats, shares: Floats, beta: float
+    limits: Floats,
+    capacities: Floats,
+    weights: Floats,
+    shares: Floats,
+    curvature: Floats,
+    damping: float,
 ) -> None:
     """Minimise over MEC's band, BCFL's band, MEC's CPU and BCFL's CPU, in the paper's order.
 
-    All blocks but the first have a proximal term. A block stays between half its pool's greatest
-    need and twice the capacity: that never binds at the optimum, and it bounds the swings of a
-    pool with few joules at stake.
+    All blocks but the first have a proximal term, `damping` times as stiff as their `curvature`.
+    A block stays between half its pool's greatest need and twice the capacity: that never binds at
+    the optimum, and it bounds the swings of a pool with few joules at stake.
     """
     for resource in range(2):
         for pool in range(2):
             if shares[resource, pool] > 0.0:
-                damping = beta if resource + pool > 0 else 0.0
+                proximal = damping * curvature[resource, pool] / shares[resource, pool] ** 2
+                if resource + pool == 0:
+                    proximal = 0.0
                 share = _minimise_block(
-                    limits, capacities, weights[resource, pool], shares, resource, pool, damping
+                    limits, capacities, weights[resource, pool], shares, resource, pool, proximal
                 )
                 for row in range(len(limits)):
                     if limits[row, POOL] == pool:
@@ -44,24 +51,23 @@ def _minimise_block(
     shares: Floats,
     resource: int,
     pool: int,
-    beta: float,
+    proximal: float,
 ) -> float:
     """Newton's method on one share, kept inside a bracket of the minimum."""
-    share = start = shares[resource, pool]
-    low, high, proximal = 0.0, math.inf, 0.0
-    for step in range(_NEWTON_STEPS):
+    start: float = shares[resource, pool]
+    share, low, high = start, 0.0, math.inf
+    for _ in range(_NEWTON_STEPS):
         inverse = 1.0 / share
         if resource == BAND:
             slope = -weight * inverse * inverse
             curvature = -2.0 * slope * inverse
         else:
             slope, curvature = 2.0 * weight * share, 2.0 * weight
-        stiffness = 0.0  # the part of the curvature that comes from the penalties
         excess = share + shares[resource, 1 - pool] - 1.0
         force = capacities[resource, MULTIPLIER] + capacities[resource, PENALTY] * excess
         if force > 0.0:
             slope += force
-            stiffness += capacities[resource, PENALTY]
+            curvature += capacities[resource, PENALTY]
         for row in range(len(limits)):
             if limits[row, POOL] == pool:
                 stage = limits[row, resource] * inverse
@@ -71,15 +77,13 @@ def _minimise_block(
                     gradient = stage * inverse
                     slope -= force * gradient
                     curvature += 2.0 * force * gradient * inverse
-                    stiffness += limits[row, PENALTY] * gradient * gradient
-        if step == 0:
-            proximal = beta * stiffness
+                    curvature += limits[row, PENALTY] * gradient * gradient
         slope += proximal * (share - start)
         if slope > 0.0:
             high = share
         else:
             low = share
-        move = -slope / (curvature + stiffness + proximal)
+        move: float = -slope / (curvature + proximal)
         if abs(move) <= 1e-6 * min(abs(share - start), share) + 1e-14 * share:
             return share + move
         share += min(max(move, -0.75 * share), 3.0 * share)

@@ -34,6 +34,7 @@ MEC_BAND, BCFL_BAND, CPU_PRICE = range(MEMORY_SIZE)  # what one epoch leaves for
 # With no power or no gamma a block would have no minimum. This much weight, relative to the
 # energy, makes it prefer more band and less CPU as it does otherwise.
 _LEAST_WEIGHT = 1e-12
+_NEARLY_FULL = 0.9
 _FIRST_REVIEW = 5  # iterations; reviews of the penalties then grow rarer, so that they settle
 
 
@@ -88,7 +89,7 @@ def _iterate(
     iteration, review = 0, _FIRST_REVIEW
     while True:
         set_penalties(limits, capacities, shares, curvature, rho)
-        update_blocks(limits, capacities, weights, shares, beta)
+        update_blocks(limits, capacities, weights, shares, curvature, rho * beta)
         primal, excess = update_multipliers(limits, capacities, shares)
         dual = dual_residual(limits, capacities, weights, shares, curvature, imbalance)
         if iteration < len(log):
@@ -136,7 +137,8 @@ def _starting_multipliers(
     limits: Floats, capacities: Floats, weights: Floats, shares: Floats, cpu_price: float
 ) -> None:
     """Multipliers at which the CPU blocks are stationary, and the band blocks are on average."""
-    if shares[CPU, 0] + shares[CPU, 1] < 0.9:  # the last epoch's price no longer applies
+    # The CPU has a price only if it is full, and band can move between the pools to relieve it.
+    if shares[CPU, 0] + shares[CPU, 1] < _NEARLY_FULL or min(shares[BAND, 0], shares[BAND, 1]) == 0:
         cpu_price = 0.0
     for row in range(len(limits)):
         limits[row, MULTIPLIER], limits[row, BOOST], limits[row, RESIDUAL] = 0.0, 1.0, 0.0

@@ -43,7 +43,7 @@ def dual_residual(
 def dual_bound(limits: Floats, capacities: Floats, weights: Floats) -> float:
     """The Lagrangian's minimum at these multipliers. No feasible point costs less."""
     band_price, cpu_price = capacities[BAND, MULTIPLIER], capacities[CPU, MULTIPLIER]
-    bound = -band_price - cpu_price
+    bound: float = -band_price - cpu_price
     for row in range(len(limits)):
         bound -= limits[row, MULTIPLIER]
     for pool in range(2):

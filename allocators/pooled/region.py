@@ -23,7 +23,7 @@ def least_load(limits: Floats, shares: Floats, threshold: float) -> float:
         _cheapest_shares(limits, ratio, shares)
         band = shares[BAND, MEC_POOL] + shares[BAND, BCFL_POOL]
         cpu = shares[CPU, MEC_POOL] + shares[CPU, BCFL_POOL]
-        load = max(band, cpu)
+        load: float = max(band, cpu)
         floor = (ratio * ratio * band + cpu) / (ratio * ratio + 1.0)
         if load <= threshold or floor > threshold > 0.0 or not floor < load * (1.0 - 1e-15):
             return load

@@ -21,13 +21,32 @@ def plan_best_effort(table: Floats, cpu: float, finish_late: bool) -> tuple[Flag
     """
     needs = job_needs(table, cpu, (1.0, 1.0))
     load_alone = needs[BAND] + needs[CPU]
-    # Single precision lets the other keys, not rounding, decide between jobs that need the same.
-    size = np.minimum(load_alone, 2.0).astype(np.float32)
-    keys = (table[BCFL], table[BITS], table[POWER], table[DEADLINE], size, table[OVERDUE])
-    served = np.empty(len(size), np.bool_)
-    _choose(table, needs, np.lexsort(keys), served)
+    # The lightest jobs tend to be the most that fit. Those with least work left also leave sooner.
+    work_left = np.where(load_alone <= _FULL, load_alone * table[DEADLINE], np.inf)
+    soonest, lightest = _smallest(table, needs, work_left), _smallest(table, needs, load_alone)
+    served = soonest if _worth(table, soonest) >= _worth(table, lightest) else lightest
     waiting = ~served if finish_late else ~served & (load_alone <= _FULL)
     return served, waiting, _room(table, needs, served, waiting)
+
+
+def _smallest(table: Floats, needs: Floats, size: Floats) -> Flags:
+    """The jobs that fit when taken in order of size, overdue ones last."""
+    # Without its last 24 bits, a size leaves ties to the other keys and not to rounding.
+    coarse = (size.view(np.int64) + (1 << 23)) >> 24
+    keys = (table[BCFL], table[BITS], table[POWER], table[DEADLINE], coarse, table[OVERDUE])
+    served = np.empty(len(size), np.bool_)
+    _choose(table, needs, np.lexsort(keys), served)
+    return served
+
+
+@kernel
+def _worth(table: Floats, served: Flags) -> int:
+    """The number of jobs served, where one that is not overdue outweighs all that are."""
+    worth = 0
+    for job in range(len(served)):
+        if served[job]:
+            worth += 1 if table[OVERDUE, job] > 0.0 else len(served)
+    return worth
 
 
 @kernel
