@@ -1,6 +1,7 @@
 """The paper's figures, each with the table of what it draws."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,14 +17,16 @@ from edgesim.report.style import GREY, add_legend, finish, fit_scale, looks, new
 from edgesim.reproduction import settings
 from edgesim.reproduction.measurements import SETTLED, Curve, Measurements
 
+_Style = dict[str, Any]
+
 _COLOURS = ("#332288", "#CC6677", "#44AA99", "#999933", "#AA4499")
 _WIDTHS = (2.4, 1.5, 0.8)  # so that curves which coincide all show
 _TWO_PANELS = 3.1  # inches
 _ROUNDING = 1e-12  # errors are drawn no lower
-_OPTIMUM = {"color": "black", "linestyle": ":", "linewidth": 0.9, "zorder": 4}
-_BROKEN = {"marker": "x", "markersize": 4.5, "markeredgewidth": 0.8, "linestyle": ""}
-_BARELY_BROKEN = {"marker": "|", "markersize": 4.5, "markeredgewidth": 0.6, "linestyle": ""}
-_CERTIFIED = {"marker": "o", "fillstyle": "none", "markeredgewidth": 0.7, "linestyle": ""}
+_OPTIMUM: _Style = {"color": "black", "linestyle": ":", "linewidth": 0.9, "zorder": 4}
+_BROKEN: _Style = {"marker": "x", "ms": 4.5, "mew": 0.8, "linestyle": ""}
+_BARELY_BROKEN: _Style = {"marker": "|", "ms": 4.5, "mew": 0.6, "linestyle": ""}
+_CERTIFIED: _Style = {"marker": "o", "fillstyle": "none", "mew": 0.7, "linestyle": ""}
 _VARIED = {"rho": settings.RHO, "beta": settings.BETA, "devices": "the number of devices"}
 _QUANTITIES = {  # column: file stem, title, unit
     "alpha": ("bandwidth", "Bandwidth", "share of band"),

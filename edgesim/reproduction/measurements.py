@@ -115,7 +115,7 @@ def mean_by_change(table: pd.DataFrame, owner: str, column: str) -> list[float]:
 
 
 def _solve(study: Study, problem: Problem, **changes: Any) -> Solution:
-    usual = {"allocator": study.allocator, "rho": study.rho, "beta": study.beta}
+    usual: dict[str, Any] = {"allocator": study.allocator, "rho": study.rho, "beta": study.beta}
     return solve(problem, **usual | changes, tolerance=_TOLERANCE, max_iterations=MOST_ITERATIONS)
 
 

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 
-from edgesim.report.page import Cell, Notice, Page, Section, Table
+from edgesim.report.page import Block, Cell, Notice, Page, Section, Table
 from edgesim.report.wording import listed
 from edgesim.reproduction import settings
 from edgesim.reproduction.claims import Claim
@@ -43,7 +43,7 @@ def tally(claims: Sequence[Claim]) -> str:
 
 def compose(studies: Sequence[Study], claims: list[Claim], charts: dict[str, list[Chart]]) -> Page:
     """The finding, the claims, the figures, and how they were made."""
-    finding = [
+    finding: list[Block] = [
         tally(claims) + " Each verdict is computed from this run.",
         Notice(
             "The algorithms cannot be run as printed, so these are corrected and scaled versions, "
@@ -69,7 +69,7 @@ def compose(studies: Sequence[Study], claims: list[Claim], charts: dict[str, lis
 
 
 def _claims_table(claims: list[Claim], algorithm: str) -> Table:
-    rows = [
+    rows: list[list[str | Cell]] = [
         [claim.claim, _ANSWERS[claim.verdict], Cell(claim.evidence, note=claim.reason)]
         for claim in claims
         if claim.algorithm == algorithm
