@@ -11,14 +11,14 @@ from allocators.physics import GRACE, Flags, Floats
 from allocators.problem import BCFL, BITS, CYCLES, DEADLINE, RATE
 from allocators.selection import FITS, NEARLY_FITS, choose, demand
 
-_RESERVE = 0.1  # of the capacity that the served jobs can do without, kept for waiting jobs
+_RESERVE = 0.1  # of the capacity that the served jobs can do without, kept for jobs that must end
 
 
 class Plan(NamedTuple):
     """The jobs that will meet their deadlines, and the fractions of band and CPU open to them.
 
     `u` and `v` are every job's least shares of band and CPU. A `waiting` job is not served but
-    runs on what is left.
+    runs on what is left: it has to finish however late, or could still be on time.
     """
 
     u: Floats
@@ -47,9 +47,10 @@ def make_plan(table: Floats, cpu: float, finish_late: bool) -> Plan:
     choose(table, u, v, served)
     wants_band = wants_cpu = False
     for job in range(count):
-        waiting[job] = finish_late and not served[job]
-        wants_band |= waiting[job] and _transmitting(table, job)
-        wants_cpu |= waiting[job] and not _transmitting(table, job)
+        waiting[job] = not served[job] and (finish_late or u[job] + v[job] <= FITS)
+        if waiting[job] and finish_late:
+            wants_band |= _transmitting(table, job)
+            wants_cpu |= not _transmitting(table, job)
     band_sum, cpu_sum, coupling = demand(u, v, served)
     band = 1.0 - wants_band * _RESERVE * _unneeded(1.0 - band_sum, 1.0 - cpu_sum, coupling)
     cpu_left = 1.0 - wants_cpu * _RESERVE * _unneeded(1.0 - cpu_sum, band - band_sum, coupling)

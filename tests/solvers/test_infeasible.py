@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 import pytest
 
-from allocators import Setting
+from allocators import Allocation, Setting
 from benchmarks.problems import generate
 from tests.solvers.helpers import (
     OPTIMA,
@@ -44,31 +44,35 @@ def test_reference_problems(solver, name):
     assert on_time(problem, best_effort(solver, problem)).sum() == most
 
 
-def test_serves_nearly_as_many_as_a_full_search(solver):
+def test_serves_as_many_as_a_full_search(solver):
     subsets = np.array(list(itertools.product([0, 1], repeat=10)))
     missed = []
     for seed in range(300):
         problem = generate(10, (1.05, 1.5, 3)[seed % 3], seed, partial=seed % 2 * 0.6)
         most = subsets[fit(problem, subsets)].sum(axis=1).max()
         missed.append(most - on_time(problem, best_effort(solver, problem)).sum())
-    assert max(missed) <= 1
-    assert np.mean(missed) <= 0.03
+    assert not any(missed)
 
 
 @pytest.mark.parametrize("jobs", [5, 50, 2_000])
-def test_served_jobs_are_optimal_and_the_rest_cost_nothing(solver, jobs):
+def test_served_jobs_are_optimal_and_no_other_fits(solver, jobs):
     problem = generate(jobs, 2.0, seed=jobs, decades=2, partial=0.3)
     allocation = best_effort(solver, problem)
     served = on_time(problem, allocation)
-    assert not allocation.alpha[~served].any() and not allocation.f[~served].any()
     assert not fit(problem, served | np.eye(jobs, dtype=bool)[~served]).any()
     alone = changed(problem, served)
-    assert problem.energy(allocation) == pytest.approx(alone.energy(allocate("exact", alone)))
+    shares = Allocation(allocation.alpha[served], allocation.f[served])
+    assert alone.energy(shares) == pytest.approx(alone.energy(allocate("exact", alone)))
 
 
 def test_the_job_with_most_work_gives_way(solver):
     problem = small(bits=0, cycles=[6, 50], deadline=[1, 10])
-    assert best_effort(solver, problem).f == pytest.approx([6, 0])
+    assert on_time(problem, best_effort(solver, problem)).tolist() == [True, False]
+
+
+def test_leftovers_go_only_to_jobs_that_could_still_be_on_time(solver):
+    problem = small(bits=0, cycles=[60, 70, 101])
+    assert best_effort(solver, problem).f == pytest.approx([6, 4, 0])
 
 
 @pytest.mark.parametrize("load", [1 + 1e-8, 1 + 0.9e-6])
