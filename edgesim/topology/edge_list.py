@@ -21,7 +21,7 @@ def from_edge_list(text: str, path: Path, rule: LatencyRule) -> Listing:
     lines = [(number, line.strip()) for number, line in enumerate(text.split("\n"), start=1)]
     lines = [(number, line) for number, line in lines if line.strip(",;") and line[0] not in "#%"]
     for position, (_, line) in enumerate(lines[:30]):
-        words = re.split(r"[\s,;|\"]+", line.casefold())
+        words = _words(line)
         if ends := next((pair for pair in ENDS if pair[0] in words and pair[1] in words), None):
             if re.search(r"[,;\t|]", line):
                 _read_table(listing, path, ends, _cells(line, str(path)), rule)
@@ -31,9 +31,20 @@ def from_edge_list(text: str, path: Path, rule: LatencyRule) -> Listing:
                 continue  # a title, such as "Links from A to B"
             break
     else:
+        _refuse_half_a_header(lines[0][1] if lines else "", path)
         _read_lines(listing, lines, ["latency"], rule)
     listing.nodes = {name: {} for a, b, _ in listing.links for name in (a, b)}
     return listing
+
+
+def _words(line: str) -> list[str]:
+    return re.split(r'[\s,;|"]+', line.casefold())
+
+
+def _refuse_half_a_header(line: str, path: Path) -> None:
+    """Read as a link, such a line would add two servers."""
+    if {"source", "target"} & set(_words(line)):
+        raise InputError(f"{path}: the header {line[:60]!r} needs both `source` and `target`")
 
 
 def _read_table(
@@ -44,12 +55,17 @@ def _read_table(
     ]
     table = read_table(path, ends, optional=measures, decimal=rule.decimal)
     measures = [title for title in measures if table.has(title)]
+    needed = [title for title in measures if rule.reads(title.casefold())]
     table.expect_numbers(measures)
     columns = {title: (table.number_texts(title), table.cells(title)) for title in measures}
     for row, (a, b) in enumerate(zip(*map(table.texts, ends), strict=True)):
         # A cell that is no bare number may still be a quantity, such as "5 ms".
         values = [(t, c[row] if n[row] == "nan" else n[row]) for t, (n, c) in columns.items()]
         listing.add_link(a, b, values)
+        attributes, where = listing.links[-1][2], table.where(row)
+        if needed and not any(map(rule.reads, attributes)):
+            raise InputError(f"{table.where(row, needed[0])}: the cell is empty; fill it in")
+        rule.of_link(attributes, None, None, f"{where}: the link")  # here, to name the row
 
 
 def _read_lines(

@@ -35,7 +35,11 @@ class LatencyRule:
 
     def reads(self, name: str) -> bool:
         """Whether an attribute of this name bears on the latency."""
-        return name == self.attribute or bool(_LATENCY.fullmatch(name) or _LENGTH.fullmatch(name))
+        return self.states(name) or bool(_LENGTH.fullmatch(name))
+
+    def states(self, name: str) -> bool:
+        """Whether an attribute of this name is the latency."""
+        return name == self.attribute if self.attribute else bool(_LATENCY.fullmatch(name))
 
     def of_link(
         self, attributes: Mapping[str, Any], a: Place | None, b: Place | None, where: str
@@ -61,7 +65,7 @@ class LatencyRule:
 
     def _stated(self, where: str, value: object, unit_in_name: str | None) -> float:
         unit = unit_in_name or self.unit
-        if unit is None and number(value) >= 1:
+        if unit is None and 1 <= number(value) < math.inf:
             raise InputError(
                 f"{where} {value!r:.40}, without a unit, and as seconds that is very long; "
                 'add `unit = "ms"` (or "s", "us", "ns") to bcfl.topology'

@@ -14,6 +14,8 @@ from edgesim.topology.network import Network, check_size
 
 Attributes = dict[str, Any]
 
+_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
+
 
 @dataclass
 class Listing:
@@ -39,11 +41,11 @@ class Listing:
         if isinstance(given, float) and given.is_integer():
             given = int(given)
         name = str(given).strip()
-        if not isinstance(given, str | int | float | list) or not name or not name.isprintable():
+        if not isinstance(given, str | int | float | list) or not name or _CONTROL.search(name):
             found = "missing" if given is None else f"{given!r:.40}"
             raise InputError(
                 f"{self.source}: a node's id, or an end of a link, is {found}; "
-                "give a name or a number"
+                "give a number, or a name without control characters"
             )
         return name
 

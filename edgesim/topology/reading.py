@@ -19,7 +19,13 @@ def read_network(path: Path, rule: LatencyRule) -> Network:
         listing = _listing(path, rule)
     except RecursionError:
         raise InputError(f"{path}: is nested too deeply to be a topology; check the file") from None
-    found = sorted({name for *_, attributes in listing.links for name in attributes})
+    _check_attributes(listing, rule)
+    return listing.network(rule)
+
+
+def _check_attributes(listing: Listing, rule: LatencyRule) -> None:
+    """Speak up where the file seems to give latencies that would not be used, or not all."""
+    path, found = listing.source, sorted({name for link in listing.links for name in link[2]})
     if rule.attribute and rule.attribute not in found:
         remedy = suggest(rule.attribute, found) if found else "remove bcfl.topology.attribute"
         raise InputError(f"{path}: no link has the attribute {rule.attribute!r}; {remedy}")
@@ -29,7 +35,17 @@ def read_network(path: Path, rule: LatencyRule) -> Network:
             '`attribute = "weight"` to bcfl.topology',
             stacklevel=2,
         )
-    return listing.network(rule)
+    stating = set(filter(rule.states, found))
+    lacking = [
+        (a, b) for a, b, attributes in listing.links if a != b and stating.isdisjoint(attributes)
+    ]
+    if stating and lacking:
+        warnings.warn(
+            f"{path}: {len(lacking)} of the links state no latency, the first from "
+            f"{lacking[0][0]!r} to {lacking[0][1]!r}; their lengths are used, or else "
+            f"{rule.default:g} s",
+            stacklevel=2,
+        )
 
 
 def _listing(path: Path, rule: LatencyRule) -> Listing:

@@ -74,6 +74,13 @@ def test_a_leader_too_slow_to_propose_is_replaced(consensus):
     assert (row.leader, row.views) == ("1", 2) and row.outcome != "failed"
 
 
+def test_budgets_grow_when_every_leader_is_too_slow():
+    # On a tenth of the band a proposal takes 30 s, and the first plan allows it less.
+    policy = {"policy.allocator": "fixed", "allocators.fixed.bcfl_share": 0.1}
+    (row,) = play("raft", data=0, deadline=60, aggregation=0, overrides=policy).rounds.itertuples()
+    assert (row.outcome, row.views) == ("late", 3)
+
+
 def split_ring(consensus, end=None):
     """Servers 0 and 1, the first two leaders, are cut off from the five others."""
     return play(consensus, 7, 3, [cut(1, 2, 0, end), cut(6, 0, 0, end)], kind="ring")

@@ -107,7 +107,7 @@ SAME_NETWORK = [
 ]
 
 
-@pytest.mark.filterwarnings("ignore:.*Windows-1252")
+@pytest.mark.filterwarnings("ignore:.*Windows-1252", "ignore:.*state no latency")
 @pytest.mark.parametrize(
     "save",
     [
@@ -145,7 +145,8 @@ def test_latency_is_the_attribute_else_the_distance_else_the_default(tmp_path):
       edge [ source 0 target 1 rtt 7 ] edge [ source 0 target 2 ] edge [ source 2 target 3 ] ]"""
     third_of_the_globe = 2 * math.pi * 6371e3 / 3 / 2e8
     expected = {("0", "1"): 0.007, ("0", "2"): third_of_the_globe, ("2", "3"): 0.001}
-    graph = read(tmp_path, text, attribute="RTT", unit="ms", latency="1 ms")
+    with pytest.warns(UserWarning, match="2 of the links state no latency"):
+        graph = read(tmp_path, text, attribute="RTT", unit="ms", latency="1 ms")
     assert links(graph) == pytest.approx(expected)
     assert graph.nodes["1"] == {"x": 90, "y": 0}
 
@@ -186,6 +187,10 @@ def test_a_network_in_parts_names_them_and_can_be_cut_to_the_largest(tmp_path):
         ("", "no servers"),
         ("a b 5\n", 'unit = "ms"'),
         ("source,target,delay_max\na,b,3\n", "unit is unclear"),
+        ("source,target,delay\na,b,0.1\nb,c,\n", "row 3, column 'delay': the cell is empty"),
+        ("source,target,delay\na,b,0.1\nb,c,n/a\n", "row 3: the link has delay 'n/a'"),
+        ("target,delay\na,0.1\n", "needs both"),
+        ("a b\x1b[0m\n", "control characters"),
         ("a b -0.1\n", "0 or more"),
         ("a b nan\n", "0 or more"),
         ("a b 5Mbit\n", "use one of the units"),

@@ -73,12 +73,17 @@ class Planner:
             budgets["train"] += saved if bcfl.cutoff is None else 0.0
         return budgets
 
-    def again(self, first: Mapping[str, float], left: float, hop: float) -> Budgets:
-        """The budgets under a new leader, with `left` seconds until the round's deadline."""
+    def again(self, first: Mapping[str, float], left: float, hop: float, stalls: int) -> Budgets:
+        """The budgets under a new leader, with `left` seconds until the round's deadline.
+
+        `stalls` counts the views that ran out of time although their leaders were within reach.
+        """
         phases = (*self._election, "update", *self._agreement)
+        overtime = left + (PATIENCE - 1) * self._bcfl.deadline
+        if stalls >= 2:  # the budgets are at fault, not the leaders
+            return self._share(phases, overtime, hop, 0.0)
         if self._slack(phases, left, hop) <= 0:  # late already: aim to commit before giving up
-            left += (PATIENCE - 1) * self._bcfl.deadline
-            return self._share(phases, left, hop, 0.5)
+            return self._share(phases, overtime, hop, 0.5)
         budgets = self._share(phases, left, hop, RESERVE)
         # Early in a round much time is left, but most of it belongs to training.
         pace = min(1.0, self._spare(first) / self._spare(budgets))

@@ -52,9 +52,9 @@ class Succession:
 
     def _try_leaders(self, round_: Round, updates: Updates, first: Budgets) -> Steps[None]:
         given_up = self._clock.at(round_.start + PATIENCE * round_.deadline + round_.rounding)
-        passed = 0
+        passed = stalls = 0
         while not given_up.processed:
-            view = self._view(round_, self._leader(round_, passed), first)
+            view = self._view(round_, self._leader(round_, passed), first, stalls)
             yield from self._watch(view, updates, given_up)
             self._catch_up.settle(first["propose"])
             if round_.block:
@@ -65,15 +65,16 @@ class Succession:
             round_.setback, passed = view.hold, passed + 1
             if not self._has_quorum():
                 round_.setback = self._lack_of_quorum()
+            stalls += round_.setback.phase not in ("fault", "quorum")
             if updates.exhausted:
                 return
             while not self._has_quorum() and not given_up.processed:
                 yield self._routes.changed | given_up
 
-    def _view(self, round_: Round, leader: Member, first: Budgets) -> View:
+    def _view(self, round_: Round, leader: Member, first: Budgets, stalls: int) -> View:
         hop = self._routes.paths.diameter
         left = round_.start + round_.deadline - self._clock.now
-        budgets = self._planner.again(first, left, hop)
+        budgets = self._planner.again(first, left, hop, stalls)
         if round_.views == 0:
             budgets = {name: budgets[name] for name in self._protocol.ELECTION} | first
         timeout = self._planner.timeout(self._size - self._quorum, hop)
