@@ -11,8 +11,9 @@ from edgesim.report import saved
 from edgesim.report.tally import Floats, Tally
 
 USES = ("mec_band", "bcfl_band", "mec_cpu", "bcfl_cpu")
-_MOST_PERIODS, _FEWEST_PERIODS, _TASKS_A_PERIOD = 40, 5, 50
-_USAGE_PERIODS = 120
+_FEWEST_PERIODS, _TASKS_A_PERIOD = 5, 50
+# The most periods for violations and for usage; several allocators' crossing lines need room.
+_PERIODS_ALONE, _PERIODS_TOGETHER = (40, 120), (20, 40)
 
 
 @dataclass(frozen=True)
@@ -52,10 +53,10 @@ def gather(runs: Mapping[str, list[Run]]) -> list[Evidence]:
     summaries = [run.summary for own in runs.values() for run in own]
     start = min(summary.warmup for summary in summaries)
     fewest = min(sum(run.summary.tasks for run in own) for own in runs.values())
-    periods = min(max(fewest // _TASKS_A_PERIOD, _FEWEST_PERIODS), _MOST_PERIODS)
+    most, usage_periods = _PERIODS_ALONE if len(runs) == 1 else _PERIODS_TOGETHER
+    periods = min(max(fewest // _TASKS_A_PERIOD, _FEWEST_PERIODS), most)
     arrivals = _edges(start, max(summary.horizon for summary in summaries), periods)
-    periods = _USAGE_PERIODS if len(runs) == 1 else _MOST_PERIODS  # crossing lines need room
-    usage = _edges(start, max(summary.end for summary in summaries), periods)
+    usage = _edges(start, max(summary.end for summary in summaries), usage_periods)
     return [_pool(allocator, own, arrivals, usage) for allocator, own in runs.items()]
 
 

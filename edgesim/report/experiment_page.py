@@ -132,8 +132,9 @@ def _causes(pool: Sequence[Evidence]) -> str:
     for evidence in pool:
         for cause, _ in evidence.tasks.causes.most_common(1):
             under.setdefault(CAUSES[cause].phrase, []).append(shortened(evidence.allocator))
+    if len(under) == 1:
+        return f"Where deadlines were missed, it was most often because a task {next(iter(under))}."
     return " ".join(
-        f"Under {'every allocator' if len(names) == len(pool) else listed(names, most=9)}, "
-        f"the most frequent cause was that a task {phrase}."
+        f"Under {listed(names, most=9)}, the most frequent cause was that a task {phrase}."
         for phrase, names in under.items()
     )

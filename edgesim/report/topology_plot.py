@@ -16,6 +16,7 @@ from edgesim.report.tally import Floats
 
 _MOST_NAMED = 24  # in a larger network only the worst few servers are named
 _WORST_NAMED = 5
+_MOST_UNTANGLED, _MOST_LAID_OUT = 50, 300  # servers; past these, each layout takes seconds
 _MOST_LINKS = 2000  # more than this is one grey blot, and megabytes of it
 _NAME_STYLE: dict[str, Any] = {
     "textcoords": "offset points",
@@ -79,8 +80,13 @@ def _places(topology: saved.Topology) -> Floats:
     graph: nx.Graph[str] = nx.Graph()
     graph.add_nodes_from(node.id for node in topology.nodes)
     graph.add_edges_from((link.source, link.target) for link in topology.links)
-    if len(graph) > 300 or nx.density(graph) > 0.5 or not nx.is_connected(graph):
+    if len(graph) >= _MOST_LAID_OUT or nx.density(graph) > 0.5 or not nx.is_connected(graph):
         layout = nx.circular_layout(graph)
+    elif len(graph) > _MOST_UNTANGLED:
+        # The ring parts servers that the spectral layout puts on one spot, as a star's leaves.
+        ring, spectral = nx.circular_layout(graph), nx.spectral_layout(graph)
+        start = {node: spectral[node] + 0.1 * ring[node] for node in graph}
+        layout = nx.spring_layout(graph, pos=start, seed=0)
     else:
         layout = nx.kamada_kawai_layout(graph)
     places = np.array([layout[node.id] for node in topology.nodes], dtype=float)

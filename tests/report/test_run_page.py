@@ -1,7 +1,9 @@
+import json
 import tracemalloc
 
 import numpy as np
 import pytest
+from scipy.spatial.distance import pdist
 
 import edgesim
 from edgesim.report.causes import CAUSES
@@ -130,6 +132,16 @@ def test_thousands_of_groups_on_200_servers_make_a_small_page(tmp_path):
     assert table(page, "Group")[0][:3] == ["g5999", "2", "2"]
     assert table(page, "Server")[0][:3] == ["199", "31", "31"]
     assert len(render(page)) < 500_000
+
+
+def test_the_servers_of_a_large_star_do_not_hide_each_other(tmp_path, figures):
+    names = [str(n) for n in range(60)]
+    write_run(tmp_path, tasks(60, server=names))
+    links = [{"source": "0", "target": name} for name in names[1:]]
+    star = {"nodes": [{"id": name} for name in names], "links": links}
+    (tmp_path / "topology.json").write_text(json.dumps(star))
+    run_page(tmp_path)
+    assert pdist(figures["topology"].axes[0].collections[-1].get_offsets()).min() > 0.02
 
 
 def test_many_chunks_add_up_in_flat_memory(tmp_path):
