@@ -1,0 +1,1 @@
+"""Speed and memory against peers and against edgesim itself: `python -m benchmarks`."""

@@ -1,0 +1,39 @@
+"""CPU seconds and peak memory of one run with its report, in a process of its own."""
+
+import json
+import resource
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import edgesim
+from benchmarks.workloads import tandem
+
+
+def measure(tasks: int) -> tuple[float, float]:
+    """CPU seconds without start-up, and peak resident megabytes with it."""
+    command = [sys.executable, "-m", "benchmarks.footprint", str(tasks)]
+    seconds, megabytes = json.loads(subprocess.check_output(command))
+    return seconds, megabytes
+
+
+def _run(tasks: int) -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        edgesim.run(tandem(100), out=Path(folder, "warm"))
+        began = time.process_time()
+        edgesim.run(tandem(tasks), out=Path(folder, "run"))
+        seconds = time.process_time() - began
+    print(json.dumps([seconds, _peak_megabytes()]))
+
+
+def _peak_megabytes() -> float:
+    status = Path("/proc/self/status")
+    if status.exists():  # on Linux, getrusage would count the parent's peak too
+        return int(status.read_text().split("VmHWM:")[1].split()[0]) / 1024
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024**2
+
+
+if __name__ == "__main__":
+    _run(int(sys.argv[1]))

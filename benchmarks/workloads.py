@@ -1,0 +1,48 @@
+"""The scenarios that the benchmarks run."""
+
+from typing import Any
+
+
+def tandem(tasks: float, load: float = 0.7, servers: int = 1) -> dict[str, Any]:
+    """Two processor-sharing stages in series on each server, with about `tasks` tasks in all."""
+    size = {"dist": "exponential", "mean": 1}
+    duration = tasks / load / servers
+    source = {"name": "source", "count": 1, "power": 1, "gain": 1, "deadline": 1e6}
+    arrivals = {"process": "poisson", "rate": load}
+    scenario = {
+        "format": 1,
+        "duration": duration,
+        "seed": 1,
+        "server": {"bandwidth": 1, "cpu": 1, "gamma": 1, "noise": 1},
+        "policy": {"allocator": "equal"},
+        "devices": [source | {"arrivals": arrivals, "data": size, "cycles": size}],
+    }
+    if servers > 1:  # servers come with a consortium; this one has a single, tiny round
+        timing = {"period": 2 * duration, "deadline": 1e6}
+        work = {"data": 1, "cycles_per_bit": 1, "update": 1, "power": 1, "gain": 1}
+        scenario["bcfl"] = {"topology": {"kind": "ring", "servers": servers}, **timing, **work}
+    return scenario
+
+
+def large_consortium() -> dict[str, Any]:
+    """Ten PBFT rounds among 200 servers under mc-admm, beside a task a second on each."""
+    radio = {"power": "200 mW", "gain": 2e-11}
+    tasks = {"data": "1 Mbit", "cycles_per_bit": 500, "deadline": "1 s"}
+    arrivals = {"process": "poisson", "rate": "0.1 /s"}
+    return {
+        "format": 1,
+        "duration": "5 min",
+        "server": {"bandwidth": "20 MHz", "cpu": "20 GHz", "gamma": 1e-28, "noise": 1e-13},
+        "devices": [{"name": "phones", "count": 10, "arrivals": arrivals, **radio, **tasks}],
+        "bcfl": {
+            "topology": {"kind": "ring", "servers": 200, "latency": "1 ms"},
+            "consensus": "pbft",
+            "period": "30 s",
+            "deadline": "25 s",
+            "data": "80 Mbit",
+            "cycles_per_bit": 100,
+            "update": "1 Mbit",
+            "power": "1 W",
+            "gain": 1e-10,
+        },
+    }
