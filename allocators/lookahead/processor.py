@@ -10,7 +10,8 @@ from allocators.physics import Floats
 from allocators.problem import BCFL, DEADLINE, OVERDUE
 
 _CALM = 0.4  # up to this pressure on the CPU, jobs run just in time
-_MOST_AHEAD = 0.25  # the extra speed at full pressure, as a part of the just-in-time speed
+_MOST_AHEAD = 0.35  # the extra speed at full pressure, as a part of the just-in-time speed
+_DEEPEST_RUSH = 1.7  # times the CPU; catching up on more takes much energy to save few tasks
 
 
 @kernel
@@ -28,7 +29,8 @@ def plan_processor(
     if len(served) < len(jobs) and outlook.cpu_load <= 1.0:
         # A passing rush: the jobs that are due last can pause, and catch up when it is over.
         held, last_epoch = on_grid(work, due, outlook.hold)
-        queue = in_turn(jobs, held, last_epoch, burden)
+        affordable = side_by_side(jobs, work / _DEEPEST_RUSH, due, burden)
+        queue = in_turn(affordable, held, last_epoch, burden)
         if len(queue) > len(served):
             served, work, due = queue, held, last_epoch
     free = 1.0
