@@ -64,5 +64,8 @@ def _from_table(path: Path, learning: Learning) -> LearningData:
             f"bcfl.learning.label to a column with 2 to {MOST_CLASSES:,} classes"
         )
     table.expect_numbers(features)
-    columns = [table.numbers(name, signed=True) for name in features]
+    try:  # by name, so that the order of a file's columns changes nothing
+        columns = [table.numbers(name, signed=True) for name in sorted(features, key=str.casefold)]
+    except InputError as error:
+        raise InputError(f"{error}, or list the columns to use in bcfl.learning.features") from None
     return LearningData(np.column_stack(columns), labels, tuple(classes.tolist()))

@@ -84,6 +84,7 @@ def read(path, content, **keys):
     "content",
     [
         "x,y,label\n1.5,-2,cat\n0.25,4,dog\n",
+        "label,y,x\ncat,-2,1.5\ndog,4,0.25\n",
         "Animals\r\n\r\n X ;Y; Label \r\n1,5;-2;cat \r\n;;\r\n0,25;4;dog\r\n".encode("utf-16"),
         '{"x": 1.5, "y": -2, "label": "cat"}\n{"label": "dog", "y": 4, "x": 0.25}\n',
     ],
@@ -97,7 +98,7 @@ def test_an_untidy_table_equals_a_clean_one(tmp_path, content):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        ("x,label\n1,a\nmany,b\n", "row 3, column 'x'"),
+        ("x,label\n1,a\nmany,b\n", "row 3, column 'x'.*bcfl.learning.features"),
         ("x,label\n1,a\n2,\n", "row 3, column 'label'"),
         ("x,labels\n1,a\n2,b\n", "did you mean 'labels'"),
         ("x,label\n1,a\n2,a\n", "2 to 1,000 classes"),
