@@ -8,7 +8,7 @@ import numpy as np
 from allocators.compiled import kernel
 from allocators.feasibility import load_of_sums
 from allocators.physics import GRACE, Flags, Floats
-from allocators.problem import BCFL, BITS, CYCLES, DEADLINE, RATE
+from allocators.problem import BCFL, BITS, CYCLES, DEADLINE, RATE, is_transmitting
 from allocators.selection import FITS, NEARLY_FITS, choose, demand
 
 _RESERVE = 0.1  # of the capacity that the served jobs can do without, kept for jobs that must end
@@ -97,4 +97,4 @@ def _unneeded(room: float, other_room: float, coupling: float) -> float:
 
 @kernel
 def _transmitting(table: Floats, job: int) -> bool:
-    return bool(table[BITS, job] > 0.0 and (table[BCFL, job] == 0.0 or table[CYCLES, job] == 0.0))
+    return bool(is_transmitting(table[BITS, job], table[CYCLES, job], table[BCFL, job] > 0))

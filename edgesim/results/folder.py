@@ -17,7 +17,7 @@ _MARKS = ("summary.json", "experiment.json", "meta.json", "UNFINISHED.txt")
 _RESULTS = """
     tasks.csv rounds.csv allocations.csv usage.csv chain.csv learning.csv topology.json
     scenario.toml report.html figures runs runs.csv intervals.csv differences.csv plan.json .lock
-    blocks.csv
+    blocks.csv claims.csv
 """.split()
 
 

@@ -51,8 +51,12 @@ def advance(jobs: Records, state: Records, ledger: Records, now: float) -> int:
         if work_for(job, server, now - start, rounding):
             news = CHANGED
         if job.due <= now + rounding and job.task.outcome == PENDING:
-            _meet_deadline(job, server, rounding)
-            news = CHANGED
+            if _deadline_is_an_event(job, server):
+                news = CHANGED
+            if job.overdue:
+                _renew(job, server, rounding)
+            else:
+                _meet_deadline(job, server, rounding)
     return news | sweep(jobs, server, ledger) if news else 0
 
 
@@ -124,14 +128,29 @@ def _meet_deadline(job: Record, server: Record, rounding: float) -> None:
     if sending_left + computing_left <= grace:
         work_for(job, server, 2.0 * grace, 0.0)
         return
-    if not job.overdue:
-        blame_missed_deadline(job, server)
+    blame_missed_deadline(job, server)
     if server.drops_late:
         job.task.outcome = DROPPED
     else:
         job.overdue = True
-        job.due = due_time(server.now, job.task.deadline)
-        job.idle_renewals = job.idle_renewals + 1 if server.standstill else 0
+        _renew(job, server, rounding)
+
+
+@inlined
+def _deadline_is_an_event(job: Record, server: Record) -> bool:
+    """A renewed deadline wakes only a server on which nothing moves.
+
+    Otherwise a backlog of overdue jobs would bring more and more epochs, each over all of them.
+    """
+    return bool(server.standstill or not job.overdue)
+
+
+@inlined
+def _renew(job: Record, server: Record, rounding: float) -> None:
+    """Give an overdue job its time budget afresh, once for each time that it has run out."""
+    budget = max(job.task.deadline, rounding)
+    job.due += (np.floor((server.now + rounding - job.due) / budget) + 1.0) * budget
+    job.idle_renewals = job.idle_renewals + 1 if server.standstill else 0
 
 
 @kernel
@@ -161,5 +180,8 @@ def next_change(jobs: Records, state: Records) -> float:
     server = state[0]
     soonest = math.inf
     for index in range(server.active):
-        soonest = min(soonest, server.now + stage_time(jobs[index]), jobs[index].due)
+        job = jobs[index]
+        soonest = min(soonest, server.now + stage_time(job))
+        if _deadline_is_an_event(job, server):
+            soonest = min(soonest, job.due)
     return soonest if soonest > server.now else float(np.nextafter(server.now, math.inf))

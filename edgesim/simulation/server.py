@@ -168,7 +168,8 @@ class Server:
             wake, epoch = self.dispatcher.run_epoch(self._jobs, now), after_on_grid(now, period)
         else:
             wake = next_change(self._jobs, self.state)
-        return wake if wake == math.inf else min(wake, epoch)  # an empty server needs no epochs
+        idle = wake == math.inf and not self.state["active"][0]  # overdue jobs may set no alarm
+        return math.inf if idle else min(wake, epoch)
 
     def _announce_ended_bcfl(self) -> None:
         for record in self._jobs["task"][::-1][: self.state["ended_bcfl"][0]]:

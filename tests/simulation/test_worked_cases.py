@@ -78,6 +78,12 @@ def test_an_overdue_task_gets_its_budget_afresh(tmp_path):
     assert rows(edgesim.run(scenario)) == [[1, 21, 0, 0.001 * 5**3]]
 
 
+def test_renewed_deadlines_do_not_start_epochs(tmp_path):
+    scenario = listed(tmp_path, [(0, 0, 1e4, 1e-6)], allocator="equal", late="finish")
+    result = edgesim.run(scenario)
+    assert (result.tasks.finish[0], result.summary["solver"]["epochs"]) == (approx(1000), 2)
+
+
 def test_freed_shares_idle_until_the_next_epoch(tmp_path):
     tasks = [(0, 0, 5, 50), (0, 0, 30, 50)]
     result = edgesim.run(listed(tmp_path, tasks, allocator="equal", epoch=4))
