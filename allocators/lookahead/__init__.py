@@ -11,7 +11,7 @@ from allocators.lookahead.uplink import plan_uplink
 from allocators.physics import Floats
 from allocators.problem import BITS, CYCLES, RATE, Allocation, Problem
 
-# Shares that hold for this part of a typical deadline leave no later epoch to make up for a wait.
+# Shares that hold for this part of the tasks' time leave no later epoch to make up for a wait.
 _LONGEST_EPOCH = 0.45
 
 
@@ -35,7 +35,7 @@ def _plan(table: Floats, cpu: float, time: float, held: Outlook, alpha: Floats, 
     """Set the shares. False if epochs are so long that the static problem is the better model."""
     outlook = held[0]
     observe(outlook, table, cpu, time)
-    if outlook.hold > _LONGEST_EPOCH * outlook.horizon:
+    if outlook.coverage > _LONGEST_EPOCH:
         return False
     airtime, computing = table[BITS] / table[RATE], table[CYCLES] / cpu  # seconds, each job alone
     upload_end = plan_uplink(table, airtime, computing, outlook, alpha)

@@ -17,9 +17,10 @@ _FIELDS = np.dtype(
         ("band_load", np.float64),  # the offered load, as a fraction of the capacity
         ("cpu_load", np.float64),
         ("horizon", np.float64),  # the mean deadline of recent tasks
+        ("coverage", np.float64),  # the mean part of their time that one epoch covers
         ("time", np.float64),  # of the last epoch
         ("newest_id", np.float64),
-        ("seen", np.float64),  # tasks that the horizon stands on
+        ("seen", np.float64),  # tasks that those two means stand on
         ("keeps_late", np.bool_),
     ],
     align=True,
@@ -49,6 +50,8 @@ def observe(outlook: Outlook, table: Floats, cpu: float, time: float) -> None:
             outlook.newest_id = table[ID, job]
             outlook.seen = min(outlook.seen + 1, _DEADLINES_AVERAGED)
             outlook.horizon += (table[DEADLINE, job] - outlook.horizon) / outlook.seen
+            covered = min(outlook.hold / table[DEADLINE, job], 1.0)
+            outlook.coverage += (covered - outlook.coverage) / outlook.seen
             window = _MEMORY * outlook.horizon
             airtime, computing = table[BITS, job] / table[RATE, job], table[CYCLES, job] / cpu
             if airtime + computing <= table[DEADLINE, job]:  # nobody will serve the others
