@@ -50,7 +50,7 @@ def solvers() -> Iterator[Row]:
     for row in solves.measure():
         what = f"{row['allocator']}, {row['size']:,} jobs, speed over Clarabel's"
         detail = (
-            f"{row['seconds'] * 1e3:.3g} ms and {row['clarabel_seconds'] * 1e3:.3g} ms; "
+            f"{row['seconds'] * 1e3:.3g} ms and {row['clarabel_seconds'] * 1e3:.4g} ms; "
             f"errors {row['error']:.0e} and {row['clarabel_error']:.0e}"
         )
         least = 30 if row["allocator"] == "exact" else 5
