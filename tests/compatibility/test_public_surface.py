@@ -1,0 +1,93 @@
+"""What programs may rely on. Add to these lists; never take anything away."""
+
+import inspect
+import pkgutil
+
+import pytest
+import typer
+
+import allocators
+import edgesim
+from allocators import registry
+from edgesim.cli.app import app
+
+SAVING = "seed overrides out overwrite log_allocations report progress"
+# Positional arguments in their order, then those that are passed by keyword.
+CALLS = {
+    "edgesim.load": ("source overrides", ""),
+    "edgesim.run": ("scenario", f"allocator {SAVING}"),
+    "edgesim.compare": ("scenario allocators", f"replications jobs scheduler {SAVING}"),
+    "edgesim.sweep": ("scenario vary allocators", f"replications jobs scheduler {SAVING}"),
+    "edgesim.read_problem": ("path", ""),
+    "edgesim.write_report": ("folder", ""),
+    "edgesim.Result": ("directory", ""),
+    "allocators.solve": ("problem allocator", ""),
+    "allocators.check_allocator": ("allocator", ""),
+    "allocators.Allocation": ("alpha f status iterations gap history", ""),
+    "allocators.Setting": ("", "rng epoch late has_bcfl"),
+    "allocators.Problem": (
+        "",
+        "bandwidth cpu gamma bits cycles deadline power snr bcfl overdue ids time",
+    ),
+}
+ATTRIBUTES = {
+    "edgesim.Result": "summary directory tasks rounds usage allocations chain blocks learning",
+    "edgesim.Experiment": "runs intervals differences failed directory",
+    "edgesim.EdgesimError": "",
+    "edgesim.InputError": "",
+    "edgesim.AllocatorError": "problem problem_file",
+    "allocators.OptionError": "",
+    "allocators.Allocator": "setting start allocate",
+    "allocators.Solution": "status energy iterations alpha f latency on_time gap history",
+    "allocators.Problem": """bandwidth cpu gamma time bits cycles deadline airtime power snr
+        transmitting computing bcfl overdue ids latency energy""",
+}
+RUNNING = "--seed --set --out --overwrite --log-allocations --no-report --max-violation-rate --json"
+COMPARING = f"--allocators --allocator --replications --jobs --scheduler {RUNNING}"
+FLAGS = {
+    "run": f"--allocator {RUNNING}",
+    "compare": COMPARING,
+    "sweep": f"--vary {COMPARING}",
+    "solve": "--allocator --rho --beta --tolerance --max-iterations --history --set --json",
+    "reproduce": "--out --overwrite --json",
+    "check": "--set --json",
+    "list": "--json",
+    **dict.fromkeys(["report", "init", "schema"], ""),
+}
+ADMM = "rho beta tolerance max_iterations history"
+OPTIONS = {
+    **dict.fromkeys(["mg-admm", "mc-admm"], ADMM),
+    **dict.fromkeys(["g-admm", "c-admm"], f"bcfl_share {ADMM}"),
+    **dict.fromkeys(["random", "equal", "exact", "lookahead"], ""),
+    "fixed": "slots bcfl_share",
+}
+
+
+def test_every_export_is_deliberate():
+    exported = {f"{p.__name__}.{name}" for p in (edgesim, allocators) for name in p.__all__}
+    assert exported == CALLS.keys() | ATTRIBUTES.keys()
+
+
+@pytest.mark.parametrize("name", CALLS)
+def test_calls_keep_their_arguments(name):
+    positional, keywords = (names.split() for names in CALLS[name])
+    signature = inspect.signature(pkgutil.resolve_name(name))
+    assert list(signature.parameters)[: len(positional)] == positional
+    signature.bind(*positional, **dict.fromkeys(keywords))
+
+
+@pytest.mark.parametrize("name", ATTRIBUTES)
+def test_classes_keep_their_attributes(name):
+    kind = pkgutil.resolve_name(name)
+    assert set(ATTRIBUTES[name].split()) <= {*dir(kind), *inspect.get_annotations(kind)}
+
+
+@pytest.mark.parametrize("name", FLAGS)
+def test_commands_keep_their_flags(name):
+    command = typer.main.get_command(app).commands[name]
+    assert set(FLAGS[name].split()) <= {flag for option in command.params for flag in option.opts}
+
+
+@pytest.mark.parametrize("name", OPTIONS)
+def test_allocators_keep_their_options(name):
+    assert set(OPTIONS[name].split()) <= registry.defaults(name).keys()
