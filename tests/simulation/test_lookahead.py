@@ -33,8 +33,10 @@ def test_a_short_upload_with_much_computing_goes_ahead_of_one_that_can_wait(tmp_
 
 def test_it_serves_a_rush_that_no_constant_shares_can(tmp_path):
     # Paces of 0.6 and 0.65 do not fit side by side, but 1.9 s of work fits in 2 s.
-    results = both(listed(tmp_path, [(0, 0, 6, 1), (0, 0, 13, 2)]))
-    assert [result.summary["on_time"] for result in results] == [2, 1]
+    scenario = listed(tmp_path, [(0, 0, 6, 1), (0, 0, 13, 2)], allocator="lookahead")
+    result = edgesim.run(scenario, log_allocations=True)
+    assert result.allocations.f[:2].tolist() == approx([6, 4])
+    assert result.summary["on_time"] == 2
 
 
 def test_it_gives_up_the_one_task_that_saves_the_rest(tmp_path):
