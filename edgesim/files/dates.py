@@ -34,6 +34,7 @@ _DATE_TIME = re.compile(
     re.IGNORECASE | re.ASCII,
 )
 _COMPACT = re.compile(r"(\d{4})(\d\d)(\d\d)T(\d\d)(\d\d)(\d\d.*)")
+_DIGITS = re.compile(r"(19[789]\d|20\d\d)([01]\d)([0-3]\d)([0-2]\d)([0-5]\d)([0-5]\d)?")
 _DATE = re.compile(r"\d{1,4}([-/.])\d{1,2}\1\d{1,4}|(?=.*\d)(?=.*[A-Za-z]{3})[\w\s,./-]+")
 
 
@@ -51,12 +52,22 @@ def find_zone(name: str) -> zoneinfo.ZoneInfo:
         raise ValueError(f'{name!r} is not a time zone; give one like "Europe/Berlin"') from None
 
 
-def looks_like_dates(cells: Sequence[Any]) -> bool:
-    """Whether most of a column's filled cells are date-times."""
+def looks_like_dates(cells: Sequence[Any], in_digits: bool) -> bool:
+    """Whether most of a column's filled cells are meant as date-times, well written or not.
+
+    With `in_digits`, so are numbers like 20240131180500.
+    """
     sample = [cell for cell in cells[:: max(1, len(cells) // 100)] if cell not in (None, "")]
-    stamps = [stamp for cell in sample if (stamp := _split(cell))]
-    dated = sum(not s.date or any(_day(s.date, order) for order in _ORDERS) for s in stamps)
+    dated = sum(
+        (isinstance(cell, str) and ":" in cell)
+        or (_is_date(_split(cell)) and (in_digits or not str(cell).strip().isdecimal()))
+        for cell in sample
+    )
     return 2 * dated >= len(sample) > 0
+
+
+def _is_date(stamp: _Stamp | None) -> bool:
+    return stamp is not None and (not stamp.date or any(_day(stamp.date, o) for o in _ORDERS))
 
 
 def read_dates(table: Table, column: str, order: str | None, zone: str | None) -> list[int]:
@@ -86,11 +97,11 @@ def read_dates(table: Table, column: str, order: str | None, zone: str | None) -
 
 
 def _split(cell: Any) -> _Stamp | None:
-    if not isinstance(cell, str | dt.date | dt.time) or len(text := str(cell)) > 80:
+    if not isinstance(cell, str | int | dt.date | dt.time) or len(text := str(cell)) > 80:
         return None
     text = " ".join(text.split())
-    if compact := _COMPACT.fullmatch(text):
-        text = "{}-{}-{} {}:{}:{}".format(*compact.groups())
+    if compact := _COMPACT.fullmatch(text) or _DIGITS.fullmatch(text):
+        text = "{}-{}-{} {}:{}:{}".format(*compact.groups("00"))
     if not (match := _DATE_TIME.fullmatch(text)):
         return _Stamp(text, 0, None) if _DATE.fullmatch(text) else None
     hour, date = int(match["hour"]), match["date"] or ""

@@ -57,12 +57,14 @@ def _collect(rows: Rows, path: Path, header: Sequence[Any], places: dict[str, in
     sheet = Sheet({name: [] for name in places})
     targets = [(sheet.columns[name].append, place) for name, place in places.items()]
     width, last_wanted = len(header), max(places.values(), default=0)
+    # Where every line ends in a delimiter, a split cell spills into a column without a title.
+    titled = max((at + 1 for at, title in enumerate(header) if not _is_blank([title])), default=0)
     short = []
     for number, row in rows:
         if len(row) != width or not row[0] or str(row[0]).isspace():
             if _is_blank(row):
                 continue
-            if not _is_blank(row[width:]):
+            if len(row) > width and not _is_blank(row[titled:]):
                 sheet.misshapen[len(sheet.rows)] = (
                     f"has {len(row)} cells under a header of {width}; "
                     "put quotes round a cell that holds the delimiter"
@@ -100,10 +102,23 @@ def _from_delimited(text: str, path: Path, wanted: Wanted, delimiter: str | None
         for index, line in enumerate(lines[:HEADER_ROWS])
         for mark in delimiter or _DELIMITERS
     ]
+    candidates += [
+        ((index, mark), _split_line(lines[index].lstrip("# "), mark))
+        for (index, mark), _ in candidates
+        if lines[index].startswith("#")
+    ]
     (index, mark), header, places = find_header(candidates, wanted, path)
+    if mark == " " and header[0] == "#" and _first_width(lines, index + 1) < len(header):
+        header = header[1:]  # a comment sign, as NumPy writes it, and not a column of row numbers
+        places = wanted.places(header, path)
+        wanted.require(places, header, path)
     sheet = _collect(_records(lines, index + 1, mark, path), path, header, places)
     sheet.delimiter = mark if len(header) > 1 else ""
     return sheet
+
+
+def _first_width(lines: list[str], first: int) -> int:
+    return len(_split_line(next(filter(str.strip, islice(lines, first, None)), ""), " "))
 
 
 def _split_line(line: str, delimiter: str) -> list[str]:
@@ -118,13 +133,26 @@ def _records(
 ) -> Iterator[tuple[int, list[str]]]:
     body = (line.strip(" ") + "\n" for line in islice(lines, first, None))
     reader = csv.reader(body, delimiter=delimiter, skipinitialspace=True, strict=True)
-    number = first + 1
+    number, warned = first + 1, False
     try:
         for row in reader:
             yield number, row
-            number = first + reader.line_num + 1
+            last = first + reader.line_num
+            if last > number and not warned and _are_rows(lines[number - 1 : last], delimiter, row):
+                warned = True
+                warnings.warn(
+                    f"{path}, row {number}: a quoted cell runs on to row {last}, so these are read "
+                    "as one row; if they are several, remove the stray quotes",
+                    stacklevel=2,
+                )
+            number = last + 1
     except csv.Error as error:
         raise InputError(f"{path}, row {number}: {error}; check the quotes in this row") from None
+
+
+def _are_rows(lines: list[str], delimiter: str, row: list[str]) -> bool:
+    """Whether the lines of one record each have the cells of a whole row."""
+    return all(line.count(delimiter) >= len(row) - 1 for line in lines if line.strip())
 
 
 def _from_json(text: str, path: Path, wanted: Wanted) -> Sheet:

@@ -19,7 +19,7 @@ _UNIX_UNITS = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 
 def read_times(table: Table, time: TimeColumn) -> Floats:
     """Seconds from the origin, with bad cells flagged. Read it after the other columns."""
-    if looks_like_dates(table.cells(time.column)):
+    if looks_like_dates(table.cells(time.column), in_digits=time.unit is None):
         return _from_dates(table, time)
     values = table.read_numbers(time.column)
     if time.origin != "earliest":
@@ -29,6 +29,8 @@ def read_times(table: Table, time: TimeColumn) -> Floats:
         return values
     factor = units.scale_of(time.unit or "", units.TIME).factor
     unix_factor = None if time.origin == "zero" else _unix_factor(table, time, values, factor)
+    if unix_factor:
+        _warn_of_rounding(table, time.column, unix_factor)
     if unix_factor or time.origin == "earliest":
         values = _from_earliest(table, time.column)
     seconds = units.Scale(unix_factor or factor).to_si(values) + 0.0
@@ -57,6 +59,12 @@ def _unix_factor(
             continue
         if time.unit is not None and factor != Fraction(1, per_second):
             if factor < Fraction(1, per_second):
+                if time.origin == "earliest" and good.min() > 100 * np.ptp(good):
+                    warnings.warn(
+                        f"{table.path}: column {time.column!r} is read in {time.unit}, but looks "
+                        f'like Unix times in {name}; if it is, set time.unit = "{name}"',
+                        stacklevel=2,
+                    )
                 return None  # say, nanoseconds since the start
             raise InputError(
                 f"{table.path}: column {time.column!r} holds Unix times in {name}, "
@@ -66,6 +74,20 @@ def _unix_factor(
         table.flag(outside, time.column, f"is not a Unix time in {name} like the others; mend it")
         return Fraction(1, per_second)
     return None
+
+
+def _warn_of_rounding(table: Table, column: str, factor: Fraction) -> None:
+    """A spreadsheet saves 1700012345678 as 1.70001E+12, which merges hours into one instant."""
+    rows, cells = np.flatnonzero(table.good_rows()), table.cells(column)
+    if all(isinstance(cells[row], str) and "E+" in cells[row] for row in rows):
+        texts = table.number_texts(column)
+        step = 10 ** min(int(Decimal(texts[row]).as_tuple().exponent) for row in rows) * factor
+        if step > 1:
+            warnings.warn(
+                f"{table.where(rows[0], column)}: times like {cells[rows[0]]!r} are rounded to "
+                f"{float(step):,.0f} s, as spreadsheets do; export them again with every digit",
+                stacklevel=2,
+            )
 
 
 def _from_earliest(table: Table, column: str) -> Floats:

@@ -246,3 +246,59 @@ def test_a_table_can_be_read_whole(saved):
     table = read_table(saved("Title\nx;Label;y\n-1,5;'=a;2\n"), ["label"], others=True)
     assert table.columns == ["label", "x", "y"]
     assert (table.texts("label"), table.numbers("x", signed=True).tolist()) == (["=a"], [-1.5])
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    "content",
+    [
+        "# time size other\n1 20 300\n2 40 600\n",
+        "# time,size\n1,20\n2,40\n",
+        "#time\tsize\n1\t20\n2\t40\n",
+        "# time size\n7 1 20\n8 2 40\n",
+        "#,time,size\n7,1,20\n8,2,40\n",
+        "# time,size\ntime,size\n1,20\n2,40\n",
+    ],
+)
+def test_a_hash_before_the_header_shifts_no_column(saved, content):
+    assert rows_of(saved(content)) == [[1, 20], [2, 40]]
+
+
+def test_a_split_cell_is_seen_where_every_line_ends_in_a_delimiter(saved):
+    assert "row 3: has 4 cells" in refusal(replay(saved("time,size,\n0,20,\n1,1,500,\n")))
+    assert rows_of(saved("time,size,\n0,20,\n1,30,a note\n")) == [[0, 20], [1, 30]]
+
+
+def test_stray_quotes_that_swallow_rows_are_named(saved, recwarn):
+    assert rows_of(saved('time,size,note\n0,1,"two\nlines"\n3,4,d\n')) == [[0, 1], [3, 4]]
+    assert not recwarn
+    with pytest.warns(UserWarning, match="row 2: a quoted cell runs on to row 4"):
+        load(replay(saved('time,size,note\n0,1,"a\n1,2,b\n2,3,c"\n3,4,d\n')))
+
+
+@pytest.mark.parametrize("origin", [None, "earliest"])
+def test_date_times_in_digits_alone(saved, origin):
+    time = {"column": "time", "origin": origin}
+    seconds = saved(with_times(20240131235959, 20240201000001))
+    assert rows_of(seconds, time=time) == [[0, 1], [2, 1]]
+    assert rows_of(seconds, time={**time, "unit": "us", "origin": "earliest"})[1][0] == 69.764042
+    minutes = saved('{"time": 202401312359, "size": 1}\n{"time": 202402010001, "size": 1}')
+    assert rows_of(minutes, time=time) == [[0, 1], [120, 1]]
+
+
+@pytest.mark.parametrize("cell", ["2024-01-01 10:00:00 EST", "17:04.5", "0 days 00:00:01"])
+def test_an_unreadable_date_time_is_not_called_a_bad_number(saved, cell):
+    assert f"{cell!r} is not a date-time like" in refusal(replay(saved(with_times(cell))))
+
+
+def test_unix_times_that_a_spreadsheet_rounded(saved, recwarn):
+    assert rows_of(saved(with_times("1.7000123456E+09", "1.7000123461E+09")))[1] == [0.5, 1]
+    assert not recwarn
+    with pytest.warns(UserWarning, match="rounded to 10,000 s"):
+        load(replay(saved(with_times("1.70001E+12", "1.70001E+12", "1.70002E+12"))))
+
+
+def test_unix_times_in_too_small_a_unit(saved):
+    time = {"column": "time", "unit": "ms", "origin": "earliest"}
+    with pytest.warns(UserWarning, match="looks like Unix times in s;"):
+        load(replay(saved(with_times(1700000000, 1700000005)), time=time))
