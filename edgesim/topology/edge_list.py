@@ -51,7 +51,9 @@ def _read_table(
     listing: Listing, path: Path, ends: tuple[str, str], titles: list[str], rule: LatencyRule
 ) -> None:
     measures = [
-        title for title in titles if rule.reads(title.casefold()) or title.casefold() == "weight"
+        title
+        for title in titles
+        if rule.reads(title.casefold()) or rule.overlooks(title.casefold())
     ]
     table = read_table(path, ends, optional=measures, decimal=rule.decimal)
     measures = [title for title in measures if table.has(title)]

@@ -19,6 +19,7 @@ METRES = {"km": 1e3, "m": 1.0}
 _UNIT_IN_NAME = r"(?:(?:[\s_(\[]+|(?=[mun]?s$|k?m$))([^\W\d_]{1,12})[)\]]?)?"
 _LATENCY = re.compile(r"(?:latency|delay)" + _UNIT_IN_NAME)
 _LENGTH = re.compile(r"(?:distance|dist|length)" + _UNIT_IN_NAME)
+_HINT = re.compile(r"latenc|delay|weight|(?<![a-z])(?:rtt|ping|ms|km|distance|length)(?![a-z])")
 _UNIT_IN_VALUE = re.compile(r"(.*[\d.])\s*([^\W\d_]+)")
 
 Place = tuple[float, float]  # longitude and latitude, in degrees
@@ -36,6 +37,10 @@ class LatencyRule:
     def reads(self, name: str) -> bool:
         """Whether an attribute of this name bears on the latency."""
         return self.states(name) or bool(_LENGTH.fullmatch(name))
+
+    def overlooks(self, name: str) -> bool:
+        """Whether an attribute that is not read has a name that suggests it should be."""
+        return not self.reads(name) and bool(_HINT.search(name))
 
     def states(self, name: str) -> bool:
         """Whether an attribute of this name is the latency."""

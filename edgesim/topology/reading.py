@@ -29,10 +29,11 @@ def _check_attributes(listing: Listing, rule: LatencyRule) -> None:
     if rule.attribute and rule.attribute not in found:
         remedy = suggest(rule.attribute, found) if found else "remove bcfl.topology.attribute"
         raise InputError(f"{path}: no link has the attribute {rule.attribute!r}; {remedy}")
-    if "weight" in found and not any(map(rule.reads, found)):
+    if (unused := list(filter(rule.overlooks, found))) and not any(map(rule.reads, found)):
         warnings.warn(
-            f"{path}: the links' weights are not used; if they are latencies, add "
-            '`attribute = "weight"` to bcfl.topology',
+            f"{path}: the links' {unused[0]!r} is not used; if it is their latency, add "
+            f'`attribute = "{unused[0]}"` and its `unit` to bcfl.topology, and if it is their '
+            "length, call it `distance`",
             stacklevel=2,
         )
     stating = set(filter(rule.states, found))

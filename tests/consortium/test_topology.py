@@ -129,7 +129,7 @@ def test_attributes_that_only_resemble_a_latency_are_not_taken_for_one(tmp_path)
     text = "source,target,delayed,district,delay_max,delayMs\na,b,yes,north,9,3\n"
     assert links(read(tmp_path, text)) == {("a", "b"): 0.003}
     assert links(read(tmp_path, text, attribute="delay_max", unit="s")) == {("a", "b"): 9}
-    with pytest.warns(UserWarning, match="weights are not used"):
+    with pytest.warns(UserWarning, match="'weight' is not used"):
         assert links(read(tmp_path, "source,target,weight\na,b,3\n")) == {("a", "b"): 0.005}
 
 
@@ -267,3 +267,11 @@ def test_any_file_gives_a_network_or_a_clear_error(tmp_path, content):
     with suppress(InputError):
         graph = read_network(tmp_path / "any", LatencyRule(0.005))
         assert len(graph) and all(0 <= latency < math.inf for latency in links(graph).values())
+
+
+@pytest.mark.parametrize("name", ["link_latency_ms", "Propagation Delay", "latency in ms", "RTT"])
+def test_a_latency_under_another_name_is_not_passed_over_in_silence(tmp_path, name):
+    content = f"source,target,{name}\na,b,30\n"
+    with pytest.warns(UserWarning, match=f'attribute = "{name.lower()}"'):
+        read(tmp_path, content)
+    assert links(read(tmp_path, content, attribute=name.lower(), unit="ms")) == {("a", "b"): 0.03}
