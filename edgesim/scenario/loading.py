@@ -22,6 +22,8 @@ from edgesim.scenario.trace_rows import TraceRows, read_trace, reading_of
 
 Source = str | Path | Mapping[str, Any] | Scenario
 
+_LEARNING_TABLE_KEYS = {"file", "label", "features", "decimal", "sheet"}
+
 
 def load(source: Source, overrides: Mapping[str, Any] | None = None) -> Scenario:
     """Read and check a scenario, with every file that it names.
@@ -122,7 +124,7 @@ def _topology(settings: Settings) -> object:
 
 def _learning_table(settings: Settings) -> object:
     learning = settings.bcfl and settings.bcfl.learning
-    return learning and (learning.file, learning.label, learning.features)
+    return learning and learning.model_dump(include=_LEARNING_TABLE_KEYS)
 
 
 def _read_traces(

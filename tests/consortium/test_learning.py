@@ -132,3 +132,10 @@ def test_more_servers_than_examples(tmp_path):
 def test_any_table_gives_data_or_a_clear_error(tmp_path, body):
     with suppress(InputError):
         assert np.isfinite(read(tmp_path / "any.csv", b"x,label\n1,a\n" + body).features).all()
+
+
+def test_overriding_how_the_table_is_read_reads_it_again(tmp_path):
+    (tmp_path / "own.csv").write_text("x;label\n1.250;a\n2.500;b\n")
+    loaded = load(scenario(learning={"file": str(tmp_path / "own.csv"), "decimal": "."}))
+    changed = load(loaded, {"bcfl.learning.decimal": ","})
+    assert changed.learning_data.features.tolist() == [[1250], [2500]]
