@@ -1,6 +1,9 @@
 """The checks that need the whole scenario: names that must exist, and limits on a run's size."""
 
+import warnings
 from collections.abc import Iterable
+
+import numpy as np
 
 from allocators import registry
 from allocators.base import OptionError
@@ -9,6 +12,8 @@ from edgesim.scenario.arrivals import Mmpp
 from edgesim.scenario.fields import KeyProblem
 from edgesim.scenario.loaded import Scenario
 from edgesim.scenario.settings import Settings
+from edgesim.scenario.sources import Devices, Trace
+from edgesim.scenario.values import Column, Distribution
 
 MOST_EVENTS = 1e10  # of each kind: tasks, epochs, changes of a burst's state
 MOST_ROUNDS = 1e8  # times the number of servers
@@ -32,6 +37,14 @@ def check_allocators(settings: Settings) -> None:
         elif not name[0].isupper() and name not in registry.names():  # a class has a capital
             remedy = suggest(name, registry.names())
             raise KeyProblem(f"allocators.{name}", f"unknown allocator; {remedy}")
+        elif name.lower() in registry.BUILT_IN and set(options) & {
+            *registry.defaults(name.lower())
+        }:
+            warnings.warn(
+                f"[allocators.{name}] is for a class of your own with that name; "
+                f"for the built-in allocator write [allocators.{name.lower()}]",
+                stacklevel=2,
+            )
 
 
 def check_server_names(scenario: Scenario) -> None:
@@ -59,6 +72,11 @@ def check_limits(scenario: Scenario) -> None:
     if epoch := scenario.policy.epoch:
         epochs = servers * max(horizon, 1.0) / epoch
         _at_most("policy.epoch", epochs, MOST_EVENTS, "epochs", 'lengthen it, or use "event"')
+        sources: list[Devices | Trace] = [*scenario.settings.devices, *scenario.settings.traces]
+        for source in sources:
+            epochs = _time_to_drain(scenario, source) / epoch
+            remedy = f"check the deadline and the cycles of {source.name!r}, and server.cpu"
+            _at_most("policy.epoch", epochs, MOST_EVENTS, "epochs after the last arrival", remedy)
     if scenario.bcfl:
         rounds = servers * horizon / scenario.bcfl.period
         _at_most("bcfl.period", rounds, MOST_ROUNDS, "rounds on all servers", "lengthen it")
@@ -78,6 +96,32 @@ def _check_devices(scenario: Scenario) -> None:
             start, end = group.presence(scenario.horizon)
             changes = copies * len(process.stays) * (end - start) / sum(process.stays)
             _at_most(f"{key}.arrivals.stays", changes, MOST_EVENTS, "bursts", "lengthen them")
+
+
+def _time_to_drain(scenario: Scenario, source: Devices | Trace) -> float:
+    """Roughly how long a source's tasks can keep servers busy, summed over the servers."""
+    if isinstance(source, Devices):
+        tasks, servers = scenario.expected_of(source), len(source.servers or scenario.servers)
+    else:
+        tasks, servers = scenario.trace_rows[source.name].count_before(scenario.duration), 1
+    stretched = min(tasks, servers) * _typical(scenario, source, "deadline")
+    if scenario.policy.late == "drop":
+        return stretched
+    if source.cycles is None:
+        cycles = _typical(scenario, source, "data") * _typical(scenario, source, "cycles_per_bit")
+    else:
+        cycles = _typical(scenario, source, "cycles")
+    return max(stretched, tasks * cycles / max(spec.cpu for spec in scenario.servers.values()))
+
+
+def _typical(scenario: Scenario, source: Devices | Trace, key: str) -> float:
+    """The median of a key's values; the same for every seed."""
+    value = getattr(source, key)
+    if isinstance(value, Column):
+        value = scenario.trace_rows[source.name].numbers[key]
+    elif isinstance(value, Distribution):
+        value = value.draw(np.random.default_rng(0), 101)
+    return float(np.median(value))
 
 
 def _at_most(key: str, count: float, limit: float, things: str, remedy: str) -> None:

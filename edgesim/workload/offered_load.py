@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from allocators.physics import GRACE, Flags, Floats, full_rate, signal_to_noise
 from edgesim.scenario import Scenario
 from edgesim.workload.columns import ARRIVAL, BITS, CYCLES, DEADLINE, GROUP, SERVER, SNR
+from edgesim.workload.slips import likely_slips
 from edgesim.workload.tasks import Workload
 
 MOST_SAMPLED = 10**7  # tasks; a longer run is judged by its start
@@ -60,7 +61,7 @@ def offered_load(scenario: Scenario) -> OfferedLoad:
     counts = zip(workload.groups, tally.by_group.T.tolist(), strict=True)
     groups = {name: GroupLoad(*figures) for name, figures in counts}
     warnings = [*_overloads(servers), *_hopeless_tasks(groups), *tally.hopeless_rounds()]
-    return OfferedLoad(seconds, servers, groups, warnings)
+    return OfferedLoad(seconds, servers, groups, warnings + likely_slips(scenario))
 
 
 class _Tally:

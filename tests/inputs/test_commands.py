@@ -17,6 +17,7 @@ from edgesim.workload.offered_load import offered_load
 from tests.inputs.making import ROUNDS, group, replay, scenario
 
 EACH_SECOND = {"process": "periodic", "period": 1, "phase": 0}
+PAIR = ROUNDS | {"topology": {"kind": "ring", "servers": 2}}
 
 
 def edgesim(*arguments):
@@ -44,6 +45,13 @@ def test_the_load_is_as_worked_by_hand():
         ({"server.storage": 3}, "larger than server.storage"),
         ({"devices.g.start": 100}, "'g' sends no task"),
         ({"bcfl": ROUNDS | {"deadline": 0.1}}, "take 0.15 s even alone"),
+        ({"devices.g.gain": "100 dB", "server.noise": 1e-13}, "the gain of 'g' is 1e+10"),
+        ({"devices.g.gain": "-100 dB", "server.noise": 1e-13}, None),
+        ({"bcfl": ROUNDS | {"data": 4}, "server.storage": 5}, None),
+        ({"bcfl": ROUNDS | {"data": 4}, "server.storage": 4}, "take 5 bits, more than the storage"),
+        ({"faults": [{"server": "0", "start": 101}]}, "entry 1: starts at 101 s"),
+        ({"bcfl": PAIR, "faults": [{"link": ["0", "1"]}]}, "lumped rounds use no links"),
+        ({"bcfl": PAIR | {"consensus": "raft"}, "faults": [{"link": ["0", "1"]}]}, None),
     ],
 )
 def test_warnings(overrides, said):

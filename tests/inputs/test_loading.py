@@ -209,3 +209,18 @@ def test_loading_never_runs_an_allocator_file(tmp_path):
 def test_rounds_alone_are_a_scenario_but_a_server_alone_is_not():
     assert len(tasks_of({"duration": 1, "server": SERVER, "bcfl": ROUNDS})) == 0
     assert "nothing to simulate" in refusal({"duration": 1, "server": SERVER})
+
+
+def test_a_run_that_would_never_drain_is_refused():
+    periodic, finish = {"policy.epoch": 0.1}, {"policy.late": "finish"}
+    endless = {"devices.g.deadline": 1e11}
+    assert "implies 1e+12 epochs after the last" in refusal(scenario(), periodic | endless)
+    slow = {"server.cpu": 4e-9}  # 100 tasks of 4 cycles take 1e11 s
+    assert "implies 1e+12 epochs after the last" in refusal(scenario(), periodic | finish | slow)
+    for harmless in (endless, periodic | slow, finish | slow):
+        assert load(scenario(), harmless).expected_tasks == 100
+
+
+def test_options_under_a_built_in_name_with_a_capital_draw_a_warning():
+    with pytest.warns(UserWarning, match=r"write \[allocators.fixed\]"):
+        load(scenario(allocators={"Fixed": {"slots": 2}}))
