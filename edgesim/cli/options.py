@@ -1,6 +1,7 @@
 """Arguments and options that several commands share."""
 
 import re
+import warnings
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated
@@ -60,7 +61,11 @@ def assignments(texts: Iterable[str] | None, flag: str, example: str) -> list[tu
 
 def overrides(settings: Iterable[str] | None) -> dict[str, str]:
     """The keys given with `--set`; the last value of a repeated key holds."""
-    return dict(assignments(settings, "--set", "server.cpu=10GHz"))
+    given: dict[str, str] = {}
+    for key, value in assignments(settings, "--set", "server.cpu=10GHz"):
+        given.pop(key, None)  # it takes effect in its last place, after the keys between
+        given[key] = value
+    return given
 
 
 def rate_limit(text: str | None) -> float | None:
@@ -89,7 +94,20 @@ def varied(texts: Iterable[str] | None) -> dict[str, list[str]]:
         grid[key] = _split_values(values)
         if not all(grid[key]):
             raise InputError(f"--vary {key} has an empty value; write it as {key}=V1,V2,...")
+        _warn_of_shared_unit(key, grid[key])
     return grid
+
+
+def _warn_of_shared_unit(key: str, values: list[str]) -> None:
+    """In 10,20,30GHz the unit looks shared, but the first two are in hertz."""
+    last = re.fullmatch(r"-?[\d.]+ ?([^\W\d]\D*|/\D+)", values[-1])
+    bare = [value for value in values if re.fullmatch(r"-?[\d.]*[1-9][\d.]*", value)]
+    if last and bare and last[1] not in ("s", "/s", "Hz", "bit", "W", "m"):
+        warnings.warn(
+            f"--vary {key}: {bare[0]} has no unit, so it is in SI units; "
+            f"if you mean {bare[0]}{last[1]}, give every value its unit",
+            stacklevel=2,
+        )
 
 
 def _split_values(text: str) -> list[str]:
