@@ -6,11 +6,12 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from edgesim.cli.terminal import MISSING, number, paragraph, percent, print_table, safe, say
+from edgesim.cli.terminal import MISSING, number, paragraph, percent, print_table, say
 from edgesim.experiments import Experiment
 from edgesim.experiments.conducting import manifest
 from edgesim.experiments.plan import Plan
 from edgesim.experiments.tables import RATE
+from edgesim.report.wording import printable
 
 _FAILURES_SHOWN = 5
 _PREFIXES = {1e12: "T", 1e9: "G", 1e6: "M", 1e3: "k"}
@@ -47,7 +48,7 @@ def print_experiment(plan: Plan, experiment: Experiment) -> None:
     """For each point the means and the differences from the first allocator; then a key."""
     runs = experiment.runs
     times = "1 replication" if plan.replications == 1 else f"{plan.replications} replications"
-    say(safe(f"{plan.name}: {times}"), "bold")
+    say(printable(f"{plan.name}: {times}"), "bold")
     has_rounds = "bcfl_rounds" in runs and bool((runs["bcfl_rounds"] > 0).any())
     columns = [column for column in _COLUMNS if has_rounds or column.figure != "bcfl_on_time"]
     for point in runs["point"].unique():

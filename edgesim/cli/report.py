@@ -5,7 +5,8 @@ from typing import Annotated
 
 import typer
 
-from edgesim.cli.terminal import safe, say
+from edgesim.cli.terminal import say
+from edgesim.report.wording import printable
 
 
 def report(
@@ -16,4 +17,4 @@ def report(
     """Write report.html and the plots again from saved results."""
     from edgesim.report import write_report
 
-    say(f"Report: {safe(write_report(folder))}")
+    say(f"Report: {printable(write_report(folder))}")

@@ -3,7 +3,8 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from edgesim.cli.terminal import console, number, percent, safe, say
+from edgesim.cli.terminal import console, number, percent, say
+from edgesim.report.wording import printable
 
 _ENERGY_PARTS = {
     "mec_comm": "MEC uploading",
@@ -17,12 +18,15 @@ _LABEL_WIDTH = 12
 
 def print_run(summary: Mapping[str, Any]) -> None:
     """A heading, then a line for each topic."""
-    say(safe(f"{summary['scenario']} under {summary['allocator']}, seed {summary['seed']}"), "bold")
+    say(
+        printable(f"{summary['scenario']} under {summary['allocator']}, seed {summary['seed']}"),
+        "bold",
+    )
     say()
     room = console().width - _LABEL_WIDTH
     for label, phrases in _topics(summary):
         for i, line in enumerate(_lines(phrases, room)):
-            say(f"{'' if i else label:{_LABEL_WIDTH}}{safe(line)}")
+            say(f"{'' if i else label:{_LABEL_WIDTH}}{printable(line)}")
 
 
 def _topics(summary: Mapping[str, Any]) -> Iterator[tuple[str, list[str]]]:

@@ -15,10 +15,10 @@ from edgesim.cli.terminal import (
     percent,
     print_json,
     print_table,
-    safe,
     say,
 )
 from edgesim.errors import InputError
+from edgesim.report.wording import printable
 
 if TYPE_CHECKING:
     from edgesim.scenario import Scenario
@@ -68,7 +68,7 @@ def init(
             file.write(content)
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}; give another name") from None
-    say(f"Wrote {safe(path)}. Edit it, then give it to `edgesim check` and `edgesim run`.")
+    say(f"Wrote {printable(path)}. Edit it, then give it to `edgesim check` and `edgesim run`.")
 
 
 def list_(as_json: options.Json = False) -> None:

@@ -7,7 +7,6 @@ import json
 import math
 import sys
 import time
-import unicodedata
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -19,12 +18,13 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from edgesim.report import wording
+from edgesim.report.wording import printable
+
 MISSING = "-"
 _REDRAW_PERIOD = 0.1  # seconds
 _GAP = 2  # spaces between columns
 _NARROWEST_LABEL = 16  # labels fold at this width before a table is split
-_UNPRINTABLE = {"Cc", "Cs", "Zl", "Zp"}
-_REORDERING = {"LRE", "RLE", "LRO", "RLO", "PDF", "LRI", "RLI", "FSI", "PDI"}
 
 
 def console(stderr: bool = False) -> Console:
@@ -32,54 +32,34 @@ def console(stderr: bool = False) -> Console:
     return Console(stderr=stderr, markup=False, emoji=False, highlight=False)
 
 
-def safe(text: object, keep: str = "") -> str:
-    """The text with its control characters, except those in `keep`, spelled out."""
-    return "".join(
-        ascii(char)[1:-1] if char not in keep and _is_control(char) else char for char in str(text)
-    )
-
-
-def _is_control(char: str) -> bool:
-    return (
-        unicodedata.category(char) in _UNPRINTABLE or unicodedata.bidirectional(char) in _REORDERING
-    )
-
-
 def say(text: str = "", style: str = "") -> None:
     """Print a result. Lines are not broken, so paths can be copied."""
-    console().print(Text(safe(text, keep="\n"), style), soft_wrap=True)
+    console().print(Text(printable(text, keep="\n"), style), soft_wrap=True)
 
 
 def paragraph(text: str) -> None:
     """Print prose, broken between words to fit the terminal."""
     screen = console()
-    for line in Text(safe(text)).wrap(screen, min(screen.width, 100), overflow="fold"):
+    for line in Text(printable(text)).wrap(screen, min(screen.width, 100), overflow="fold"):
         say(line.plain.rstrip())
 
 
 def note(text: str, label: str = "", style: str = "") -> None:
     """Print progress, a warning or an error on standard error, as `label: text`."""
-    line = Text.assemble((f"{label}: " if label else "", style), safe(text, keep="\n"))
+    line = Text.assemble((f"{label}: " if label else "", style), printable(text, keep="\n"))
     console(stderr=True).print(line, soft_wrap=True)
 
 
 def number(value: float | None, digits: int = 4) -> str:
-    """A figure to `digits` significant digits; whole digits are never dropped below 1e9."""
-    if value is None or math.isnan(value):
-        return MISSING
-    if isinstance(value, int) or 10 ** (digits - 1) <= abs(float(f"{value:.{digits}g}")) < 1e9:
-        return f"{value:,.0f}"
-    return "0" if value == 0 else f"{value:#.{digits}g}".replace(".e", "e").rstrip(".")
+    """A count in full, or a figure as the report words it."""
+    if isinstance(value, int):
+        return f"{value:,}"
+    return wording.number(value, digits).replace(wording.MISSING, MISSING)
 
 
 def percent(rate: float | None) -> str:
-    """A rate as a percentage that reads 0% or 100% only when it is exactly that."""
-    if rate is None or math.isnan(rate):
-        return MISSING
-    if rate in (0, 1):
-        return f"{rate:.0%}"
-    digits = next((d for d in range(3, 17) if float(f"{rate:.{d}g}") != 1), 17)
-    return f"{number(100 * rate, digits)}%"
+    """A rate as the report words it."""
+    return wording.percent(rate).replace(wording.MISSING, MISSING)
 
 
 def print_table(
@@ -91,14 +71,14 @@ def print_table(
     table under the same labels. A line break in a header or a figure is kept.
     """
     screen = console()
-    head = [safe(header, keep="\n") for header in headers]
-    body = [[safe(c, keep="\n" * (i >= labels)) for i, c in enumerate(row)] for row in rows]
+    head = [printable(header, keep="\n") for header in headers]
+    body = [[printable(c, keep="\n" * (i >= labels)) for i, c in enumerate(row)] for row in rows]
     if screen.options.ascii_only:
         body = [[cell.replace("±", "+/-") for cell in row] for row in body]
     widths = [_width(column) for column in zip(head, *body, strict=True)]
     for_labels = sum(min(width, _NARROWEST_LABEL) + _GAP for width in widths[:labels])
     if title:
-        say(safe(title), "bold")
+        say(printable(title), "bold")
     for part, figures in enumerate(_split(widths, labels, screen.width - for_labels + _GAP)):
         if part:
             say()
@@ -160,7 +140,7 @@ def progress_bar(description: str) -> Iterator[Callable[[float], None]]:
         auto_refresh=False,  # a thread would rule out forking workers
         disable=not screen.is_terminal,
     )
-    task = bar.add_task(safe(description), total=1.0)
+    task = bar.add_task(printable(description), total=1.0)
     drawn = 0.0
 
     def advance(fraction: float) -> None:
@@ -178,6 +158,6 @@ def print_locations(folder: Path, stderr: bool = False) -> None:
     tell = note if stderr else say
     if not stderr:
         say()
-    tell(f"Results: {safe(folder)}")
+    tell(f"Results: {printable(folder)}")
     if (folder / "report.html").exists():
-        tell(f"Report:  {safe(folder / 'report.html')}")
+        tell(f"Report:  {printable(folder / 'report.html')}")

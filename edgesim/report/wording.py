@@ -14,9 +14,11 @@ _UNPRINTABLE = re.compile(
 )
 
 
-def printable(text: object) -> str:
-    """The text with each invisible or disruptive character spelled as an escape."""
-    return _UNPRINTABLE.sub(lambda found: ascii(found.group())[1:-1], str(text))
+def printable(text: object, keep: str = "") -> str:
+    """The text with each invisible or disruptive character, but those in `keep`, spelled out."""
+    return _UNPRINTABLE.sub(
+        lambda found: found[0] if found[0] in keep else ascii(found[0])[1:-1], str(text)
+    )
 
 
 def shortened(text: object, most: int = 60) -> str:
@@ -49,7 +51,7 @@ def number(value: float | None, digits: int = 3) -> str:
     """Rounded to significant digits, with an exponent only where zeros would pile up."""
     if value is None or math.isnan(value):
         return MISSING
-    if value == 0 or not 1e-4 <= abs(value) < 1e7:
+    if value == 0 or not 1e-4 <= abs(float(f"{value:.{digits}g}")) < 1e7:
         return re.sub(r"e\+?(-?)0*", r"e\1", f"{value + 0.0:.{digits}g}")
     exponent = int(f"{value:.{digits - 1}e}".partition("e")[2])
     return f"{value:,.{max(0, digits - 1 - exponent)}f}"
@@ -61,9 +63,7 @@ def percent(fraction: float | None) -> str:
         return MISSING
     if 0 < fraction < 1e-9:
         return "\N{ALMOST EQUAL TO}0%"
-    digits = 3
-    while fraction < 1 and digits < 9 and float(f"{fraction:.{digits}g}") == 1:
-        digits += 1
+    digits = next((count for count in range(3, 12) if float(f"{fraction:.{count}g}") != 1), 3)
     return f"{number(100 * fraction, digits)}%"
 
 

@@ -21,7 +21,7 @@ from edgesim.errors import InputError
         (999.96, "1,000"),
         (1234567.8, "1,234,568"),
         (-12.345678, "-12.35"),
-        (1.23456e-9, "1.235e-09"),
+        (1.23456e-9, "1.235e-9"),
         (12345678901234, "12,345,678,901,234"),
         (None, "-"),
         (np.nan, "-"),
@@ -90,3 +90,15 @@ def test_a_rate_limit_is_a_fraction_or_a_percentage():
     for text in ("5", "-0.1", "nan", "", "%", "101%", "0,01"):
         with pytest.raises(InputError, match="from 0 to 1"):
             options.rate_limit(text)
+
+
+def test_a_unit_on_the_last_value_alone_draws_a_warning(recwarn):
+    options.varied(["a=0,5ms", "b=1e9,2GHz", "c=1,2,3s", "d=1,2e3", "e=event,5ms", "f=1,2"])
+    assert not recwarn
+    with pytest.warns(UserWarning, match="if you mean 100ms"):
+        options.varied(["deadline=100,200,300ms"])
+
+
+def test_a_repeated_key_takes_effect_in_its_last_place():
+    given = options.overrides(["d.cycles=1", "d.cycles_per_bit=2", "d.cycles=3"])
+    assert list(given.items()) == [("d.cycles_per_bit", "2"), ("d.cycles", "3")]
