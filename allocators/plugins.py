@@ -1,11 +1,13 @@
 """Whatever a user offers as an allocator, as something that makes instances in any process."""
 
 import copy
+import difflib
 import functools
 import hashlib
 import inspect
 import sys
 import types
+import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,7 +16,7 @@ from typing import Any, TypeAlias
 import cloudpickle
 
 from allocators import registry
-from allocators.base import Allocator, OptionError
+from allocators.base import Allocator, OptionError, Setting
 from allocators.contract import describe_exception
 
 Options: TypeAlias = Mapping[str, Any]
@@ -34,6 +36,13 @@ class Choice:
         """The name without a file, which does not depend on where that file is."""
         return self.name.rpartition(":")[2]
 
+    def started(self, setting: Setting) -> Allocator:
+        """A new instance, ready for its first epoch."""
+        allocator = self.create()
+        allocator.setting = setting  # also for a `start` that does not call its parent's
+        allocator.start(setting)
+        return allocator
+
 
 Offer: TypeAlias = str | Allocator | type[Allocator] | Choice
 
@@ -42,14 +51,15 @@ def choose(offer: Offer, options_by_name: Mapping[str, Options] | None = None) -
     """Resolve a name, `file.py:Class`, a class or an object. Raises OptionError."""
     if isinstance(offer, Choice):
         return offer
+    options_by_name = options_by_name or {}
     if isinstance(offer, Allocator):
-        choice = _of_object(offer)
+        choice = _of_object(offer, options_by_name)
     elif not isinstance(offer, str):
-        choice = _of_class(offer, options_by_name or {})
+        choice = _of_class(offer, options_by_name)
     elif registry.is_file_reference(offer):
-        choice = _of_file(offer, options_by_name or {})
+        choice = _of_file(offer, options_by_name)
     else:
-        options = dict((options_by_name or {}).get(offer, {}))
+        options = dict(options_by_name.get(offer, {}))
         source = "" if offer in registry.BUILT_IN else _source(registry.find(offer))
         create = functools.partial(registry.create, offer, options)
         choice = Choice(offer, offer, _digest(offer, source, sorted(options.items())), create)
@@ -57,9 +67,13 @@ def choose(offer: Offer, options_by_name: Mapping[str, Options] | None = None) -
     return choice
 
 
-def _of_object(prototype: Allocator) -> Choice:
+def _of_object(prototype: Allocator, options_by_name: Mapping[str, Options]) -> Choice:
     """Each server gets a copy, so the user's object is never changed and never shared."""
     name = str(getattr(prototype, "name", type(prototype).__name__))
+    if options_by_name.get(name):
+        raise OptionError(
+            f"the options under allocators.{name} cannot change an object; pass its class instead"
+        )
     try:
         state = cloudpickle.dumps(getattr(prototype, "__dict__", None))
     except Exception as error:
@@ -71,7 +85,7 @@ def _of_object(prototype: Allocator) -> Choice:
 def _of_class(offer: object, options_by_name: Mapping[str, Options]) -> Choice:
     name = getattr(offer, "__name__", repr(offer))
     kind = registry.as_allocator_class(offer, name)
-    options = dict(options_by_name.get(name, {}))
+    options = _class_options(name, options_by_name)
     create = functools.partial(registry.construct, kind, name, options)
     fingerprint = _digest(name, _source(kind), sorted(options.items()))
     return Choice(name, f"python:{name}", fingerprint, create)
@@ -86,10 +100,20 @@ def _of_file(reference: str, options_by_name: Mapping[str, Options]) -> Choice:
         source = path.read_bytes()
     except OSError as error:
         raise OptionError(f"{file}: {error.strerror}; check the allocator's path") from error
-    options = dict(options_by_name.get(class_name, {}))
+    options = _class_options(class_name, options_by_name)
     create = functools.partial(_create_from_source, str(path), source, class_name, options)
     fingerprint = _digest(class_name, source, sorted(options.items()))
     return Choice(reference, reference, fingerprint, create)
+
+
+def _class_options(name: str, options_by_name: Mapping[str, Options]) -> Options:
+    """A scenario cannot check the names of users' classes, so a misspelt one shows only here."""
+    if name not in options_by_name:
+        others = [other for other in options_by_name if other not in registry.BUILT_IN]
+        for other in difflib.get_close_matches(name, others, n=1, cutoff=0.8):
+            message = f"{name} runs with its defaults; allocators.{other} does not apply to it"
+            warnings.warn(message, stacklevel=2)
+    return dict(options_by_name.get(name, {}))
 
 
 def _create_from_source(path: str, source: bytes, class_name: str, options: Options) -> Allocator:

@@ -91,7 +91,7 @@ class Problem:
     @property
     def airtime(self) -> Floats:
         """Seconds that the bits left would take on the whole band."""
-        return self.bits / self._table[RATE, :]
+        return np.asarray(self.bits / full_rate(self.bandwidth, self.snr))
 
     @property
     def bcfl(self) -> Flags:

@@ -1,6 +1,6 @@
 """One problem solved by itself, with no simulator."""
 
-import copy
+import inspect
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,6 +11,8 @@ from allocators.contract import allocation_fault
 from allocators.physics import GRACE, Flags, Floats
 from allocators.plugins import Choice, Offer, choose
 from allocators.problem import Problem, Status
+
+_ARGUMENTS = tuple(inspect.signature(Problem).parameters)
 
 
 class InvalidAllocation(ValueError):
@@ -45,12 +47,10 @@ def solve(problem: Problem, allocator: Offer = "mc-admm", **options: Any) -> Sol
     as `rho`, `beta`, `tolerance`, `max_iterations` and `history`.
     """
     choice = _choose(allocator, options)
-    instance = choice.create()
-    instance.setting = Setting(
+    setting = Setting(
         late="finish" if problem.overdue.any() else "drop", has_bcfl=bool(problem.bcfl.any())
     )
-    instance.start(instance.setting)
-    allocation = instance.allocate(copy.deepcopy(problem))
+    allocation = choice.started(setting).allocate(_rebuilt(problem))
     if fault := allocation_fault(problem, allocation):
         raise InvalidAllocation(f"allocator {choice.name!r} {fault}")
     latency = problem.latency(allocation)
@@ -66,6 +66,11 @@ def solve(problem: Problem, allocator: Offer = "mc-admm", **options: Any) -> Sol
         gap=allocation.gap,
         history=allocation.history,
     )
+
+
+def _rebuilt(problem: Problem) -> Problem:
+    """A checked copy, whose rates follow any change that the caller has made to the problem."""
+    return Problem(**{name: getattr(problem, name) for name in _ARGUMENTS})
 
 
 def _choose(allocator: Offer, options: dict[str, Any]) -> Choice:
