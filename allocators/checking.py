@@ -8,10 +8,10 @@ from typing import Literal
 import numpy as np
 
 from allocators.base import Allocator, Setting
-from allocators.contract import allocation_fault, describe_exception
+from allocators.contract import allocation_fault, describe_exception, pass_on_interruption
 from allocators.feasibility import load
 from allocators.physics import GRACE
-from allocators.plugins import Choice, Offer, choose
+from allocators.plugins import Offer, choose
 from allocators.problem import Allocation, Problem
 
 _SIZES = (1, 2, 7, 60)
@@ -29,18 +29,13 @@ def check_allocator(allocator: Offer) -> None:
     choice = choose(allocator)
     lates: tuple[Literal["drop", "finish"], ...] = ("drop", "finish")
     for epoch, late in itertools.product((None, 0.05), lates):
-        first, twin = _started(choice, epoch, late), _started(choice, epoch, late)
+        first, twin = (
+            choice.started(Setting(epoch=epoch, late=late, has_bcfl=True)) for _ in range(2)
+        )
         for (case, problem), (_, same) in zip(_cases(late), _cases(late), strict=True):
             if fault := _fault(first, twin, problem, same):
                 where = f"{case}, epoch {epoch or 'event'}, late {late!r}"
                 raise AssertionError(f"allocator {choice.name!r} {fault} [{where}]")
-
-
-def _started(choice: Choice, epoch: float | None, late: Literal["drop", "finish"]) -> Allocator:
-    allocator = choice.create()
-    allocator.setting = Setting(epoch=epoch, late=late, has_bcfl=True)
-    allocator.start(allocator.setting)
-    return allocator
 
 
 def _fault(first: Allocator, twin: Allocator, problem: Problem, same: Problem) -> str | None:
@@ -48,6 +43,7 @@ def _fault(first: Allocator, twin: Allocator, problem: Problem, same: Problem) -
     try:
         answer, again = first.allocate(problem), twin.allocate(same)
     except Exception as error:
+        pass_on_interruption(error)
         return describe_exception(error)
     if fault := allocation_fault(pristine, answer) or allocation_fault(pristine, again):
         return fault

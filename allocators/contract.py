@@ -11,6 +11,7 @@ from allocators.physics import Floats
 from allocators.problem import Allocation, Problem, Status
 
 CAPACITY_TOLERANCE = 1e-9  # relative; shares that add up to the whole may round past it
+STATUSES = (None, *get_args(Status))
 
 
 @formula
@@ -28,12 +29,21 @@ def allocation_fault(problem: Problem, allocation: object) -> str | None:
     """What the allocator did wrong, as the end of a sentence about it; None if nothing."""
     if not isinstance(allocation, Allocation):
         return f"returned {type(allocation).__name__}, not an Allocation(alpha, f)"
-    if allocation.status not in (None, *get_args(Status)):
+    if allocation.status not in STATUSES:
         return f"returned the status {allocation.status!r}; use one of {get_args(Status)}, or None"
     if not isinstance(allocation.iterations, int | np.integer):
         return f"returned {allocation.iterations!r} as iterations, not a whole number"
     band_fault = _shares_fault("alpha", allocation.alpha, len(problem), 1.0)
     return band_fault or _shares_fault("f", allocation.f, len(problem), problem.cpu)
+
+
+def pass_on_interruption(error: BaseException) -> None:
+    """Raise the Ctrl-C behind an error, if any: one that lands in a kernel comes out wrapped."""
+    cause = error.__cause__
+    while isinstance(cause, SystemError):
+        cause = cause.__cause__
+    if isinstance(cause, KeyboardInterrupt):
+        raise cause from None
 
 
 def describe_exception(error: BaseException) -> str:
@@ -49,7 +59,7 @@ def describe_exception(error: BaseException) -> str:
 def _shares_fault(name: str, given: object, count: int, capacity: float) -> str | None:
     try:
         shares = np.asarray(given, dtype=float)
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         return f"returned {name} that is not a sequence of numbers"
     if shares.shape != (count,):
         return f"returned {name} of shape {shares.shape}; give one value for each of {count} jobs"

@@ -79,7 +79,7 @@ def _value(text: str) -> Any:
 def _solved(problem: "Problem", allocator: str, chosen: dict[str, Any]) -> "Solution":
     from allocators import solving
     from allocators.base import OptionError
-    from allocators.contract import describe_exception
+    from allocators.contract import describe_exception, pass_on_interruption
 
     if reserved := {"problem", "allocator"} & chosen.keys():
         raise OptionError(f"--set {min(reserved)} is not an allocator's option; see --help")
@@ -91,6 +91,7 @@ def _solved(problem: "Problem", allocator: str, chosen: dict[str, Any]) -> "Solu
     except solving.InvalidAllocation as error:
         raise AllocatorError(str(error)) from error
     except (Exception, SystemExit) as error:
+        pass_on_interruption(error)
         raise AllocatorError(f"allocator {allocator!r} {describe_exception(error)}") from error
 
 

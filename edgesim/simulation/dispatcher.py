@@ -1,12 +1,17 @@
 """Putting a server's problem to its allocator, and holding the allocator to its contract."""
 
-from collections import Counter
+import operator
 from collections.abc import Callable
 
 import numpy as np
 
 from allocators.base import Allocator
-from allocators.contract import allocation_fault, describe_exception
+from allocators.contract import (
+    STATUSES,
+    allocation_fault,
+    describe_exception,
+    pass_on_interruption,
+)
 from allocators.problem import Allocation, Problem, problem_of_table
 from edgesim.errors import AllocatorError
 from edgesim.simulation.epochs import STARVATION_RENEWALS, STARVED, adopt, job_table
@@ -24,13 +29,13 @@ class Dispatcher:
         """`title` names the allocator and its server in errors."""
         self._allocator, self._title, self._state, self._log = allocator, title, state, log
         self._capacity = tuple(float(state[name][0]) for name in ("bandwidth", "cpu", "gamma"))
-        self._statuses: Counter[str | None] = Counter()
+        self._statuses = dict.fromkeys(STATUSES, 0)
         self._iterations = 0
 
     def counts(self) -> dict[str, int]:
         """The `solver` figures of the summary."""
         return {
-            "epochs": self._statuses.total(),
+            "epochs": sum(self._statuses.values()),
             "iterations": self._iterations,
             "infeasible": self._statuses["infeasible"],
             "unconverged": self._statuses["unconverged"],
@@ -48,6 +53,7 @@ class Dispatcher:
                 problem_of_table(bandwidth, cpu, gamma, table, now)
             )
         except (Exception, SystemExit) as error:
+            pass_on_interruption(error)
             raise self._error(jobs, now, describe_exception(error)) from error
         wake = self._adopt(jobs, now, allocation)
         if self._log:
@@ -59,8 +65,8 @@ class Dispatcher:
             alpha, f = np.asarray(allocation.alpha, float), np.asarray(allocation.f, float)
             wake = adopt(jobs, self._state, alpha, f) if alpha.ndim == f.ndim == 1 else -np.inf
             self._statuses[allocation.status] += 1
-            self._iterations += int(allocation.iterations)
-        except (AttributeError, TypeError, ValueError):
+            self._iterations += operator.index(allocation.iterations)
+        except (AttributeError, KeyError, OverflowError, TypeError, ValueError):
             wake = -np.inf
         if wake == STARVED:
             fault = f"starves its jobs: none has moved for {STARVATION_RENEWALS} missed deadlines"

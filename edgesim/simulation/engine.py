@@ -6,7 +6,7 @@ from collections.abc import Callable, Generator, Iterator
 import simpy
 
 from allocators.base import Allocator, Setting
-from allocators.contract import describe_exception
+from allocators.contract import describe_exception, pass_on_interruption
 from allocators.plugins import Choice
 from edgesim.errors import AllocatorError
 from edgesim.scenario import Scenario
@@ -47,6 +47,7 @@ class Simulation:
         try:
             self._clock.run()
         except Exception as error:
+            pass_on_interruption(error)
             # SimPy raises a copy of what a process raised, without its attributes.
             original = error.__cause__
             if original is not None and type(original) is type(error):
@@ -75,13 +76,10 @@ class Simulation:
             has_bcfl=self.scenario.bcfl is not None,
         )
         try:
-            allocator = choice.create()
-            allocator.setting = setting  # also for a `start` that does not call its parent's
-            allocator.start(setting)
+            return choice.started(setting)
         except (Exception, SystemExit) as error:
             message = f"allocator {choice.name!r}, while starting, {describe_exception(error)}"
             raise AllocatorError(message) from error
-        return allocator
 
     def _devices(self, progress: Progress | None) -> Generator[simpy.Event, None, None]:
         """Deliver each task to its server at its time."""

@@ -137,6 +137,10 @@ MISDEEDS = {
     "alpha of shape (2,)": lambda p: Allocation([0.5, 0.5], [1]),
     "alpha of shape ()": lambda p: Allocation(1, 1),
     "not a sequence of numbers": lambda p: Allocation(["all"], [1]),
+    "f that is not a sequence": lambda p: Allocation([1], [10**400]),
+    "the status 'Infeasible'": lambda p: Allocation([1], [1], "Infeasible"),
+    "inf as iterations": lambda p: Allocation([1], [1], None, np.inf),
+    "2.5 as iterations": lambda p: Allocation([1], [1], None, 2.5),
     "returned NoneType": lambda p: None,
     "returned tuple": lambda p: ([1], [1]),
 }
@@ -187,3 +191,25 @@ def test_slow_progress_is_not_starvation(tmp_path):
 def test_the_contract_check_finds_broken_promises(message, answer):
     with pytest.raises(AssertionError, match=message):
         check_allocator(Answers(answer))
+
+
+def test_ctrl_c_inside_a_kernel_is_not_blamed_on_the_allocator(scenario, tmp_path):
+    def interrupted(_):
+        raise SystemError("returned a result with an exception set") from KeyboardInterrupt()
+
+    with pytest.raises(KeyboardInterrupt):
+        edgesim.run(scenario, allocator=Answers(interrupted), out=tmp_path / "out")
+    assert not list(tmp_path.glob("*out*"))
+    with pytest.raises(KeyboardInterrupt):
+        edgesim.run(scenario, overrides={"duration": 9}, progress=interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        check_allocator(Answers(interrupted))
+
+
+def test_options_that_would_have_no_effect_are_not_passed_over(scenario, own_file):
+    with pytest.raises(edgesim.InputError, match="pass its class"):
+        edgesim.run(scenario, allocator=Answers(even), overrides={"allocators.Answers.answer": 1})
+    with pytest.warns(UserWarning, match="Throttled runs with its defaults.*Throtled"):
+        edgesim.run(
+            scenario, allocator=f"{own_file}:Throttled", overrides={"allocators.Throtled.speed": 1}
+        )
