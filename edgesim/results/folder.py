@@ -11,8 +11,13 @@ from pathlib import Path
 from edgesim.errors import InputError
 
 OUTPUTS = Path("outputs")
-# One of these marks a folder as ours.
-_MARKS = ("summary.json", "experiment.json", "meta.json", "UNFINISHED.txt")
+# One of these marks a folder as ours. The names are common, so the words in each must be there too.
+_MARKS = {
+    "summary.json": ('"format"', '"allocator"'),
+    "experiment.json": ('"format"', '"replications"'),
+    "meta.json": ('"versions"', '"edgesim"'),
+    "UNFINISHED.txt": ("--overwrite",),
+}
 # All that earlier results may hold. Overwriting removes these and leaves a user's own files.
 _RESULTS = """
     tasks.csv rounds.csv allocations.csv usage.csv chain.csv learning.csv topology.json
@@ -36,10 +41,15 @@ def check_free(out: Path, overwrite: bool) -> None:
         raise InputError(f"{out} is a file; give a folder for the results")
     if not any(out.iterdir()):
         return
-    if not any((out / mark).is_file() for mark in _MARKS):
+    if not any(_holds(out / mark, words) for mark, words in _MARKS.items()):
         raise InputError(f"{out} holds files that are not results; choose a new or empty folder")
     if not overwrite:
         raise InputError(f"{out} holds earlier results; choose another folder, or pass --overwrite")
+
+
+def _holds(path: Path, words: tuple[str, ...]) -> bool:
+    text = path.read_text(encoding="utf-8", errors="replace") if path.is_file() else ""
+    return all(word in text for word in words)
 
 
 @contextlib.contextmanager

@@ -1,5 +1,6 @@
 """A finished run, in memory or in a folder."""
 
+import copy
 import json
 from collections.abc import Mapping
 from functools import cached_property
@@ -24,6 +25,7 @@ class Result:
         self.directory = Path(directory).absolute()
         self.summary = _read_summary(Path(directory) / "summary.json")
         self._tables: Mapping[str, pd.DataFrame] = {}
+        self._opened = copy.deepcopy(self.summary)
 
     @classmethod
     def _in_memory(cls, summary: dict[str, Any], tables: Mapping[str, pd.DataFrame]) -> Self:
@@ -71,11 +73,20 @@ class Result:
         return self._optional_table("learning")
 
     def _table(self, stem: str) -> pd.DataFrame:
-        return read_csv(self.directory / f"{stem}.csv") if self.directory else self._tables[stem]
+        return read_csv(self._path(self.directory, stem)) if self.directory else self._tables[stem]
 
     def _optional_table(self, stem: str) -> pd.DataFrame | None:
-        saved = self.directory is not None and (self.directory / f"{stem}.csv").exists()
+        saved = self.directory is not None and self._path(self.directory, stem).exists()
         return self._table(stem) if saved or stem in self._tables else None
+
+    def _path(self, directory: Path, stem: str) -> Path:
+        """Tables are read on first use, by when the folder may hold another run."""
+        if _read_summary(directory / "summary.json") != self._opened:
+            raise InputError(
+                f"{directory} has been overwritten by another run; give each run a folder of its "
+                "own, or omit `out` to keep results in memory"
+            )
+        return directory / f"{stem}.csv"
 
 
 def _read_summary(path: Path) -> dict[str, Any]:

@@ -47,7 +47,19 @@ def test_earlier_results_are_overwritten_only_when_asked(tmp_path):
     assert (out / "notes.txt").read_text() == "mine"
 
 
-def test_a_folder_of_other_files_is_never_overwritten(tmp_path):
+def test_a_result_never_shows_the_tables_of_the_run_that_replaced_it(tmp_path):
+    first = save(tmp_path / "out", seed=1)
+    first.summary["note"] = "mine"
+    assert not first.usage.empty
+    save(tmp_path / "out", seed=2, overwrite=True)
+    for table in ("tasks", "allocations"):
+        with pytest.raises(edgesim.InputError, match="overwritten by another run"):
+            getattr(first, table)
+
+
+@pytest.mark.parametrize("name", ["notes.txt", "meta.json", "summary.json", "experiment.json"])
+def test_a_folder_of_other_files_is_never_overwritten(tmp_path, name):
+    (tmp_path / name).write_text('{"format": 1, "versions": []}')
     (tmp_path / "tasks.csv").write_text("mine")
     with pytest.raises(edgesim.InputError, match="not results"):
         save(tmp_path, overwrite=True)
