@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from allocators.physics import Floats, energy_bound, full_rate
+from allocators.physics import GRACE, Floats, energy_bound, full_rate
 from edgesim.results.result import FORMAT
 from edgesim.scenario import Scenario
 from edgesim.simulation.engine import Simulation
+from edgesim.simulation.progress import CLOCK_ROUNDING
 from edgesim.simulation.state import CAUSES, LATE, ON_TIME, OUTCOMES, REJECTED, Records
 
 _TASK_OUTCOMES = OUTCOMES[: REJECTED + 1]
@@ -28,6 +29,7 @@ class Tally:
         self.causes = np.zeros(len(CAUSES), np.int64)
         self.comm_energy, self.comp_energy = np.zeros(len(specs)), np.zeros(len(specs))
         self.energy_bound = 0.0
+        self.allowance = GRACE  # the most that rounding may add to a deadline, as a part of it
         self._latencies: list[Floats] = []  # 8 bytes a task buy exact percentiles
 
     def add(self, records: Records) -> None:
@@ -38,7 +40,10 @@ class Tally:
         self.causes += np.bincount(tasks["cause"], minlength=len(CAUSES))
         self.comm_energy += np.bincount(server, tasks["comm_energy"], len(self.outcomes))
         self.comp_energy += np.bincount(server, tasks["comp_energy"], len(self.outcomes))
-        self.energy_bound += self._bound(tasks[outcome == ON_TIME])
+        on_time = tasks[outcome == ON_TIME]
+        self.energy_bound += self._bound(on_time)
+        rounding = CLOCK_ROUNDING * on_time["finish"] / on_time["deadline"]
+        self.allowance = max(self.allowance, float(rounding.max(initial=0.0)))
         finished = (outcome == ON_TIME) | (outcome == LATE)
         self._latencies.append((tasks["finish"] - tasks["arrival"])[finished])
 
@@ -131,4 +136,4 @@ def _over_bound(spent: float, tally: Tally) -> float | None:
     if tally.energy_bound <= 0:
         return None
     ratio = spent / tally.energy_bound
-    return 1.0 if 1 - 1e-8 < ratio < 1 else ratio  # the deadline's grace can undercut the bound
+    return 1.0 if 1 - 10 * tally.allowance < ratio < 1 else ratio  # rounding can undercut the bound

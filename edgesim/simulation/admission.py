@@ -22,7 +22,7 @@ from edgesim.simulation.state import (
     Records,
 )
 
-_FEASIBLE_LOAD = 1.0 + 1e-12  # a full server plus rounding
+_FULL = 1.0 + 1e-12  # a full server plus rounding
 
 
 @kernel
@@ -130,7 +130,7 @@ def _storage_held(jobs: Records, server: Record, only_bcfl: bool) -> float:
 
 @inlined
 def _fits(jobs: Records, server: Record) -> bool:
-    return bool(_storage_held(jobs, server, False) <= server.storage)
+    return bool(_storage_held(jobs, server, False) <= _FULL * server.storage)
 
 
 @kernel
@@ -147,7 +147,7 @@ def _check_feasibility(jobs: Records, server: Record, next_epoch: float) -> None
             band, cpu, coupling = band + u, cpu + v, coupling + math.sqrt(u * v)
         if job.bcfl:
             bcfl_band, bcfl_cpu = bcfl_band + job.alpha, bcfl_cpu + job.f / server.cpu
-    if newest.due <= next_epoch or load_of_sums(band, cpu, coupling) > _FEASIBLE_LOAD:
+    if newest.due <= next_epoch or load_of_sums(band, cpu, coupling) > _FULL:
         _refuse(newest, REJECTED, FEASIBILITY, bcfl_cpu if cpu > band else bcfl_band)
 
 

@@ -151,3 +151,14 @@ def test_bcfl_computes_first_and_competes(tmp_path):
     usage = result.usage[["mec_band", "bcfl_band", "mec_cpu", "bcfl_cpu"]]
     seconds = usage.mul(result.usage.end - result.usage.start, axis=0).sum()
     assert seconds.tolist() == approx([0, 1, 3, 2])
+
+
+def test_rounding_never_rejects_data_that_just_fits(tmp_path):
+    result = edgesim.run(listed(tmp_path, [(0, 0.1, 1, 9)] * 4, server={"storage": 0.3}))
+    assert result.tasks.outcome.tolist() == ["on_time"] * 3 + ["rejected"]
+
+
+@pytest.mark.parametrize("deadline", [0.1, 0.3, 0.7, 1.1])
+def test_a_coarse_clock_never_takes_energy_below_its_bound(tmp_path, deadline):
+    scenario = listed(tmp_path, [(1.7e9 + 0.3, 0, 0.5, deadline)], allocator="exact")
+    assert edgesim.run(scenario).summary["energy_over_bound"] == 1
