@@ -15,7 +15,7 @@ from allocators.lookahead.queueing import (
     on_grid,
     side_by_side,
 )
-from allocators.lookahead.windows import is_possible, upload_dues
+from allocators.lookahead.windows import is_possible, training_due, upload_dues
 from allocators.physics import Floats, compute_energy
 from allocators.problem import BCFL, BITS, CYCLES, DEADLINE, OVERDUE, is_transmitting
 
@@ -40,6 +40,7 @@ def plan_uplink(
     if outlook.hold > 0.0 and len(order) < len(jobs):
         order = _together_if_better(jobs, order, airtime, due, burden, alpha)
     _promote_cheap_wins(order, table, turn, last_epoch)
+    _reserve_for_bcfl(table, airtime, computing, outlook, alpha)
     _share_out(order, table, airtime, held, outlook, alpha)
     _forecast(order, airtime, alpha, outlook.hold, upload_end)
     return upload_end
@@ -115,6 +116,21 @@ def _energy(table: Floats, job: int, upload_end: float) -> float:
     """Of computing just in time after such an upload, per unit of gamma."""
     cycles, time_left = table[CYCLES, job], table[DEADLINE, job] - upload_end
     return float(compute_energy(1.0, cycles, cycles / time_left)) if cycles > 0 else 0.0
+
+
+@kernel
+def _reserve_for_bcfl(
+    table: Floats, airtime: Floats, computing: Floats, outlook: Outlook, alpha: Floats
+) -> None:
+    """Hold band for BCFL work that still computes, if the next epoch is too late to send."""
+    free = 1.0 - alpha.sum()
+    for job in range(len(alpha)):
+        deadline = table[DEADLINE, job]
+        if table[BCFL, job] and airtime[job] > 0.0 and computing[job] > 0.0:
+            last_chance = deadline - airtime[job] < outlook.hold
+            if last_chance and is_possible(airtime[job], computing[job], deadline):
+                time_left = deadline - training_due(airtime[job], computing[job], deadline, outlook)
+                free = grant(alpha, job, airtime[job] / max(time_left, airtime[job]), free)
 
 
 @kernel

@@ -44,8 +44,16 @@ def upload_dues(airtime: Floats, computing: Floats, deadline: Floats, hold: floa
 
 @inlined
 def training_due(airtime: float, computing: float, deadline: float, outlook: Outlook) -> float:
-    """When BCFL work must stop computing, to send in half the band that tasks leave free."""
+    """When BCFL work must stop computing, to send in half the band that tasks leave free.
+
+    With periodic epochs that is, if possible, by the last one that leaves time to send.
+    """
     slack = max(deadline - computing - airtime, 0.0)
     wanted = airtime * (2.0 / max(1.0 - outlook.band_load, _LEAST_ROOM) - 1.0) + outlook.hold
     fair = slack * math.sqrt(airtime) / (math.sqrt(airtime) + math.sqrt(computing))
-    return float(computing + slack - min(wanted, max(fair, min(outlook.hold, slack / 2))))
+    due = computing + slack - min(wanted, max(fair, min(outlook.hold, slack / 2)))
+    if outlook.hold > 0.0:
+        last_epoch = np.floor((deadline - airtime) / outlook.hold) * outlook.hold
+        if computing <= last_epoch * ROUNDING:
+            due = min(due, last_epoch)
+    return float(due)

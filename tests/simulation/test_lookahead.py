@@ -45,6 +45,17 @@ def test_it_gives_up_the_one_task_that_saves_the_rest(tmp_path):
     assert tasks.comp_energy[0] == 0
 
 
+@pytest.mark.parametrize("update", [1e-3, 1, 10])
+@pytest.mark.parametrize(
+    ("data", "deadline"), [(10, 10), (10, 10.3), (10, 9.01), (1, 0.9), (92, 9.9)]
+)
+def test_a_round_that_fits_an_idle_server_is_on_time_on_a_grid(tmp_path, data, deadline, update):
+    # The last two cases must send before another epoch comes.
+    extra = {"bcfl": BCFL | {"deadline": deadline, "data": data, "update": update}}
+    result = run(tmp_path, [(50, 0, 1, 10)], extra=extra, epoch=1)
+    assert result.rounds.outcome.tolist() == ["on_time"]
+
+
 def test_it_spends_nothing_on_hopeless_bcfl_work(tmp_path):
     extra = {"bcfl": BCFL | {"deadline": 10, "data": 90, "update": 40}}
     summary = run(tmp_path, [(0, 0, 50, 10)], extra=extra).summary
