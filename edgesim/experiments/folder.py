@@ -20,7 +20,8 @@ PLAN = "plan.json"
 MANIFEST = "experiment.json"
 UNFINISHED = "UNFINISHED.txt"
 _TABLES = ("runs", "intervals", "differences")
-_CONCLUSIONS = (MANIFEST, *(f"{name}.csv" for name in _TABLES), "report.html", "figures")
+_RECORDS = (MANIFEST, *(f"{name}.csv" for name in _TABLES))
+_CONCLUSIONS = (*_RECORDS, "report.html", "figures")
 _NOTICE = "This experiment is not finished. Repeat its command, without --overwrite, to resume.\n"
 
 Summaries = dict[Run, dict[str, Any]]
@@ -49,7 +50,7 @@ def opened(folder: Path, plan: Plan, overwrite: bool) -> Iterator[Summaries]:
     with _locked(folder):
         finished = _finished(folder, plan)
         _refuse_changes(folder, plan, finished)
-        if len(finished) < len(plan.runs()) or not (folder / MANIFEST).exists():
+        if len(finished) < len(plan.runs()) or not _is_concluded(folder):
             _reopen(folder, plan, finished)
         yield finished
 
@@ -86,6 +87,10 @@ def _locked(folder: Path) -> Iterator[None]:
         yield
     finally:
         lock.release()
+
+
+def _is_concluded(folder: Path) -> bool:
+    return all((folder / name).exists() for name in _RECORDS)
 
 
 def _begin(folder: Path, plan: Plan) -> None:

@@ -180,3 +180,13 @@ def test_the_default_folder_resumes_only_an_unfinished_experiment_of_the_same_in
     assert folder() == broken
     assert before.items() < stamps(broken).items()
     assert folder() != broken
+
+
+def test_a_missing_table_is_written_again():
+    compare("small.toml", **USUAL, out="out")
+    table = Path("out/runs.csv").read_bytes()
+    Path("out/runs.csv").unlink()
+    before = stamps("out")
+    compare("small.toml", **USUAL, out="out")
+    assert Path("out/runs.csv").read_bytes() == table
+    assert stamps("out") == before
