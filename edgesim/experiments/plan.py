@@ -127,7 +127,23 @@ def make_plan(
     for key, distinct in plan.vary.items():
         if len(distinct) < len(grid[key]):
             raise InputError(f"the values of {key} include the same one twice; give each once")
+        if key.startswith("allocators.") and len(distinct) > 1 and not _reaches(key, points):
+            raise InputError(
+                f"varying {key} would change nothing, as it is no option of "
+                f"{', '.join(plan.allocators)}; list its allocator with --allocators"
+            )
     return plan
+
+
+def _reaches(key: str, points: list[Point]) -> bool:
+    """Whether any allocator changes when this key alone does."""
+    first = points[0]
+    alike = (p for p in points if p.values | {key: None} == first.values | {key: None})
+    return any(
+        choice.fingerprint != first.choices[label].fingerprint
+        for point in alike
+        for label, choice in point.choices.items()
+    )
 
 
 def require_count(name: str, value: object) -> int:

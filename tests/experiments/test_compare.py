@@ -187,3 +187,11 @@ def test_bad_input_is_refused_before_anything_is_written(project, arguments, mes
     with pytest.raises(InputError, match=message):
         sweep("small.toml", **{"vary": {"server.cpu": [10, 20]}, **arguments}, out="out")
     assert not (project / "out").exists()
+
+
+def test_varying_an_option_of_an_absent_allocator_is_refused():
+    slots = {"allocators.fixed.slots": [1, 2]}
+    with pytest.raises(InputError, match="slots would change nothing"):
+        sweep("small.toml", slots | {"server.cpu": [10, 20]}, **QUICK)
+    found = sweep("small.toml", slots, "equal,fixed", replications=1, **QUICK)
+    assert found.runs.groupby("allocator").energy_total.nunique().tolist() == [1, 2]
