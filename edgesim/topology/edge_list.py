@@ -23,15 +23,16 @@ def from_edge_list(text: str, path: Path, rule: LatencyRule) -> Listing:
     for position, (_, line) in enumerate(lines[:30]):
         words = _words(line)
         if ends := next((pair for pair in ENDS if pair[0] in words and pair[1] in words), None):
-            if re.search(r"[,;\t|]", line):
-                _read_table(listing, path, ends, _cells(line, str(path)), rule)
+            titles = _cells(line, str(path))
+            if re.search(r"[,;\t|]", line) and set(ends) <= set(map(str.casefold, titles)):
+                _read_table(listing, path, ends, titles, rule)
             elif set(words[:2]) == set(ends):
                 _read_lines(listing, lines[position + 1 :], words[2:], rule)
             else:
                 continue  # a title, such as "Links from A to B"
             break
     else:
-        _refuse_half_a_header(lines[0][1] if lines else "", path)
+        _refuse_unknown_header(lines[0][1] if lines else "", path, rule)
         _read_lines(listing, lines, ["latency"], rule)
     listing.nodes = {name: {} for a, b, _ in listing.links for name in (a, b)}
     return listing
@@ -41,10 +42,14 @@ def _words(line: str) -> list[str]:
     return re.split(r'[\s,;|"]+', line.casefold())
 
 
-def _refuse_half_a_header(line: str, path: Path) -> None:
+def _refuse_unknown_header(line: str, path: Path, rule: LatencyRule) -> None:
     """Read as a link, such a line would add two servers."""
-    if {"source", "target"} & set(_words(line)):
-        raise InputError(f"{path}: the header {line[:60]!r} needs both `source` and `target`")
+    words = _words(line.partition("{")[0].partition(" #")[0])
+    if {"source", "target"} & set(words) or any(map(rule.reads, words[2:])):
+        raise InputError(
+            f"{path}: the header {line[:60]!r} needs both `source` and `target`; "
+            "give the columns of a link's ends these names"
+        )
 
 
 def _read_table(

@@ -275,3 +275,14 @@ def test_a_latency_under_another_name_is_not_passed_over_in_silence(tmp_path, na
     with pytest.warns(UserWarning, match=f'attribute = "{name.lower()}"'):
         read(tmp_path, content)
     assert links(read(tmp_path, content, attribute=name.lower(), unit="ms")) == {("a", "b"): 0.03}
+
+
+@pytest.mark.parametrize("header", ["u,v,latency", "Source Node,Target Node,Latency"])
+def test_a_header_with_other_names_for_the_ends_is_named(tmp_path, header):
+    with pytest.raises(InputError, match="needs both `source` and `target`"):
+        read(tmp_path, f"{header}\na,b,0.01\n")
+
+
+def test_a_title_with_a_comma_is_not_the_header(tmp_path):
+    content = "Links from A to B, 2024\nsource,target,latency\na,b,0.01\n"
+    assert links(read(tmp_path, content)) == {("a", "b"): 0.01}
