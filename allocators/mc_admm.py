@@ -39,6 +39,8 @@ from allocators.triage import make_plan, share_leftovers
 
 # Penalties that keep changing can sustain a cycle, so late in a run each set is held for a while.
 _ADAPTIVE_ITERATIONS, _HELD_ITERATIONS = 300, 20
+# Penalties that follow the iterates can also run away with them. The run then starts over, stiffer.
+_DIVERGED_RESIDUAL, _STIFFENING = 1e20, 3.0
 
 
 class McAdmm(Allocator):
@@ -153,15 +155,10 @@ def _iterate(
     """
     rho, beta, tolerance, max_iterations = options
     jobs = scaled.jobs
-    state = np.zeros((STATE_ROWS, len(spare)))
-    for job in range(len(spare)):
-        state[A, job] = state[GLOBAL_A, job] = spare[job]
-        state[PIVOT, job] = max(spare[job], 1e-12 * scaled.band)
-        state[C, job] = state[GLOBAL_C, job] = jobs[U, job] * jobs[V, job] / spare[job]
-        state[PROXIMAL, job] = beta if table[BCFL, int(jobs[COLUMN, job])] > 0.0 else 0.0
-    converged, iterations = False, 0
+    state, first_prices = _first_state(table, scaled, spare, beta), prices
+    converged, iterations, age = False, 0, 0
     while not converged and iterations < max_iterations:
-        if iterations < _ADAPTIVE_ITERATIONS or iterations % _HELD_ITERATIONS == 0:
+        if age < _ADAPTIVE_ITERATIONS or age % _HELD_ITERATIONS == 0:
             set_penalties(scaled, state, prices, rho)
         local_step(jobs, state, prices)
         cost, primal, dual, violation = measure(scaled, state, prices)
@@ -170,10 +167,25 @@ def _iterate(
             log[iterations, 0] = (cost + scaled.fixed_cost) * scaled.joules
             log[iterations, 1], log[iterations, 2], log[iterations, 3] = primal, dual, violation
         converged = primal <= tolerance and dual <= tolerance
-        iterations += 1
+        iterations, age = iterations + 1, age + 1
+        if not primal + dual < _DIVERGED_RESIDUAL:
+            state, prices = _first_state(table, scaled, spare, beta), first_prices
+            rho, age = _STIFFENING * rho, 0
     for job in range(len(spare)):
         spare[job] = state[A, job]
     return converged, iterations, prices[1]
+
+
+@kernel
+def _first_state(table: Floats, scaled: Scaled, spare: Floats, beta: float) -> Floats:
+    jobs = scaled.jobs
+    state = np.zeros((STATE_ROWS, len(spare)))
+    for job in range(len(spare)):
+        state[A, job] = state[GLOBAL_A, job] = spare[job]
+        state[PIVOT, job] = max(spare[job], 1e-12 * scaled.band)
+        state[C, job] = state[GLOBAL_C, job] = jobs[U, job] * jobs[V, job] / spare[job]
+        state[PROXIMAL, job] = beta if table[BCFL, int(jobs[COLUMN, job])] > 0.0 else 0.0
+    return state
 
 
 @kernel

@@ -1,5 +1,6 @@
 """Solving from Python, with no simulator."""
 
+import numpy as np
 import pytest
 
 from allocators import Problem, solve
@@ -26,3 +27,18 @@ def test_a_change_that_makes_no_sense_is_refused():
     problem.deadline[:] -= 11
     with pytest.raises(ValueError, match="deadline of job 0 is -1"):
         solve(problem)
+
+
+@pytest.mark.parametrize("gamma", [0, 1e-3])
+@pytest.mark.parametrize("cycles_per_bit", [1e-9, 1e-7, 1e-5])
+def test_mc_admm_is_accurate_on_a_full_band_with_nearly_free_computing(cycles_per_bit, gamma):
+    """The CPU then fills at a price near zero, and the first penalties often diverge."""
+    rng = np.random.default_rng(0)
+    for _ in range(30):
+        u, v, deadline = rng.lognormal(0, 1.5, (3, 30))
+        u, v = 0.985 * u / u.sum(), cycles_per_bit * v / u.sum()
+        work = {"bits": u * deadline, "cycles": v * deadline, "deadline": deadline}
+        problem = Problem(bandwidth=1, cpu=1, gamma=gamma, power=1, snr=1, **work)
+        found, best = solve(problem, "mc-admm"), solve(problem, "exact")
+        assert (found.status, best.status) == ("optimal", "optimal")
+        assert found.energy == pytest.approx(best.energy, rel=1e-6)
