@@ -17,6 +17,7 @@ from edgesim.results import Result
 from edgesim.results.folder import staged
 from edgesim.results.recording import record_in_folder, record_in_memory, write_json
 from edgesim.scenario import Scenario, load
+from edgesim.scenario.loading import with_seed
 
 
 def run(
@@ -37,7 +38,7 @@ def run(
     scenario's. `overrides` maps dotted keys to values. With `out` the results and the report are
     written to that folder; without it nothing is written. `progress` is called with 0 to 1.
     """
-    loaded = load(scenario, {**(overrides or {}), **({} if seed is None else {"seed": seed})})
+    loaded = load(scenario, with_seed(overrides, seed))
     choice = choose_allocator(loaded, allocator)
     try:
         if out is None:
@@ -50,6 +51,8 @@ def run(
         _save_problem(error, None if out is None else Path(out))
         raise
     except OSError as error:
+        if out is None:
+            raise
         raise EdgesimError(f"cannot write the results to {out}: {error}") from error
     if report:  # afterwards, so that a failure here cannot cost the results
         from edgesim.report import write_report

@@ -16,6 +16,7 @@ from allocators.plugins import Choice
 from edgesim.errors import InputError
 from edgesim.experiments.lineup import Allocators, choose_all, listed
 from edgesim.scenario import Scenario, load, setting
+from edgesim.scenario.loading import with_seed
 
 Source = str | Path | Mapping[str, Any] | Scenario
 
@@ -111,8 +112,9 @@ def make_plan(
 ) -> Plan:
     """The plan of a sweep, or of a comparison if `vary` is None."""
     replications = require_count("replications", replications)
-    grid = {} if vary is None else _grid(vary, overrides or {})
-    base = load(source, {**(overrides or {}), **({} if seed is None else {"seed": seed})})
+    overrides = with_seed(overrides, seed)
+    grid = {} if vary is None else _grid(vary, overrides)
+    base = load(source, overrides)
     entries = listed(allocators, base, sweeping=vary is not None)
     runs = replications * len(entries) * math.prod(map(len, grid.values()))
     if runs > MOST_RUNS:

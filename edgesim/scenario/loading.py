@@ -31,6 +31,7 @@ def load(source: Source, overrides: Mapping[str, Any] | None = None) -> Scenario
     `source` is a path, a bundled name, a dictionary as parsed from TOML, or a scenario that is
     loaded already. `overrides` maps dotted keys, such as "server.cpu", to new values.
     """
+    overrides = with_seed(overrides, None)
     if isinstance(source, Scenario):
         if not overrides:
             return source
@@ -42,6 +43,14 @@ def load(source: Source, overrides: Mapping[str, Any] | None = None) -> Scenario
     path = locate(source)
     document = {"name": path.name.removesuffix(".gz").removesuffix(".toml")} | read_document(path)
     return _build(document, overrides, str(source), path.resolve().parent, path=path.resolve())
+
+
+def with_seed(overrides: Mapping[str, Any] | None, seed: int | None) -> dict[str, Any]:
+    """A caller's overrides, checked for their form, with the seed if one is given."""
+    given = {} if overrides is None else overrides
+    if not isinstance(given, Mapping) or not all(isinstance(key, str) for key in given):
+        raise InputError(f'overrides is {overrides!r}; give a dict like {{"server.cpu": "9 GHz"}}')
+    return {**given, **({} if seed is None else {"seed": seed})}
 
 
 def _build(

@@ -7,6 +7,7 @@ import numpy as np
 import simpy
 
 from allocators.base import Allocator
+from edgesim.errors import InputError
 from edgesim.scenario import Scenario
 from edgesim.simulation.admission import admit_bcfl, admit_task, cancel_bcfl, drop_all
 from edgesim.simulation.clock import LAST, Clock
@@ -24,6 +25,8 @@ from edgesim.simulation.state import (
     USAGE_BINS,
     Records,
 )
+
+_MOST_EPOCHS_AHEAD = 1e10  # a run that waits longer for one job would never end
 
 
 @dataclass(eq=False)
@@ -168,6 +171,12 @@ class Server:
             wake, epoch = self.dispatcher.run_epoch(self._jobs, now), after_on_grid(now, period)
         else:
             wake = next_change(self._jobs, self.state)
+        if now + _MOST_EPOCHS_AHEAD * period < wake < math.inf:
+            raise InputError(
+                f"on server {self.name!r} at {now:.9g} s, the next job needs {wake - now:.3g} s, "
+                f"over {_MOST_EPOCHS_AHEAD:.0e} epochs; check the units of its size and channel, "
+                'or set policy.epoch = "event"'
+            )
         idle = wake == math.inf and not self.state["active"][0]  # overdue jobs may set no alarm
         return math.inf if idle else min(wake, epoch)
 

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 import tomli_w
 
+import edgesim
 from edgesim.scenario import load, setting
 from edgesim.scenario.document import bundled
 from tests.inputs.making import ROUNDS, SERVER, group, refusal, replay, scenario, tasks_of
@@ -224,3 +225,10 @@ def test_a_run_that_would_never_drain_is_refused():
 def test_options_under_a_built_in_name_with_a_capital_draw_a_warning():
     with pytest.warns(UserWarning, match=r"write \[allocators.fixed\]"):
         load(scenario(allocators={"Fixed": {"slots": 2}}))
+
+
+@pytest.mark.parametrize("call", ["load", "run", "compare"])
+@pytest.mark.parametrize("overrides", ["seed=2", ["seed=2"], {1: 2}])
+def test_overrides_of_the_wrong_form_are_named(call, overrides):
+    with pytest.raises(InputError, match="overrides is"):
+        getattr(edgesim, call)("demo", overrides=overrides)

@@ -84,6 +84,12 @@ def test_renewed_deadlines_do_not_start_epochs(tmp_path):
     assert (result.tasks.finish[0], result.summary["solver"]["epochs"]) == (approx(1000), 2)
 
 
+def test_a_task_that_would_outlast_1e10_epochs_stops_the_run(tmp_path):
+    scenario = listed(tmp_path, [(0, 10, 1, 1)], allocator="equal", late="finish", epoch=0.5)
+    with pytest.raises(edgesim.InputError, match=r"needs 6.93e\+14 s, over 1e\+10 epochs"):
+        edgesim.run(scenario, overrides={"traces.listed.gain": 1e-15})
+
+
 def test_freed_shares_idle_until_the_next_epoch(tmp_path):
     tasks = [(0, 0, 5, 50), (0, 0, 30, 50)]
     result = edgesim.run(listed(tmp_path, tasks, allocator="equal", epoch=4))
