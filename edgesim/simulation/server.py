@@ -9,6 +9,7 @@ import simpy
 from allocators.base import Allocator
 from edgesim.errors import InputError
 from edgesim.scenario import Scenario
+from edgesim.scenario.checks import MOST_EVENTS
 from edgesim.simulation.admission import admit_bcfl, admit_task, cancel_bcfl, drop_all
 from edgesim.simulation.clock import LAST, Clock
 from edgesim.simulation.dispatcher import Dispatcher, EpochLog
@@ -25,8 +26,6 @@ from edgesim.simulation.state import (
     USAGE_BINS,
     Records,
 )
-
-_MOST_EPOCHS_AHEAD = 1e10  # a run that waits longer for one job would never end
 
 
 @dataclass(eq=False)
@@ -171,10 +170,10 @@ class Server:
             wake, epoch = self.dispatcher.run_epoch(self._jobs, now), after_on_grid(now, period)
         else:
             wake = next_change(self._jobs, self.state)
-        if now + _MOST_EPOCHS_AHEAD * period < wake < math.inf:
+        if now + MOST_EVENTS * period < wake < math.inf:
             raise InputError(
                 f"on server {self.name!r} at {now:.9g} s, the next job needs {wake - now:.3g} s, "
-                f"over {_MOST_EPOCHS_AHEAD:.0e} epochs; check the units of its size and channel, "
+                f"over {MOST_EVENTS:.0e} epochs; check the units of its size and channel, "
                 'or set policy.epoch = "event"'
             )
         idle = wake == math.inf and not self.state["active"][0]  # overdue jobs may set no alarm

@@ -230,5 +230,5 @@ def test_options_under_a_built_in_name_with_a_capital_draw_a_warning():
 @pytest.mark.parametrize("call", ["load", "run", "compare"])
 @pytest.mark.parametrize("overrides", ["seed=2", ["seed=2"], {1: 2}])
 def test_overrides_of_the_wrong_form_are_named(call, overrides):
-    with pytest.raises(InputError, match="overrides is"):
+    with pytest.raises(edgesim.InputError, match="overrides is"):
         getattr(edgesim, call)("demo", overrides=overrides)
