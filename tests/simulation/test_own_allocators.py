@@ -65,7 +65,8 @@ def test_an_entry_point(scenario, own_file, monkeypatch):
     info = own_file.parent / "own-1.0.dist-info"
     info.mkdir()
     (info / "METADATA").write_text("Metadata-Version: 2.1\nName: own\nVersion: 1.0\n")
-    (info / "entry_points.txt").write_text("[edgesim.allocators]\nthrottled = own:Throttled\n")
+    (info / "entry_points.txt").write_text("[edgesim.allocators]\nthrottled = plug:Throttled\n")
+    own_file.rename(own_file.with_name("plug.py"))  # other tests import a module named "own"
     monkeypatch.syspath_prepend(own_file.parent)
     result = edgesim.run(scenario, allocator="throttled")
     assert (result.summary["allocator"], result.tasks.finish[0]) == ("throttled", 10.5)
