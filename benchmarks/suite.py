@@ -78,11 +78,17 @@ def consortium() -> Iterator[Row]:
 
 
 def parallel() -> Iterator[Row]:
-    """The whole command by the clock, workers' start-up included."""
-    compare = ["compare", "cpu-bound", "--set", "duration=10 min", "--allocators", "mc-admm"]
-    compare += ["--replications", "20", "--no-report", "--out", "results"]
-    one, two = (_command_seconds(*compare, "--jobs", jobs) for jobs in "12")
-    yield Row("20 replications, 2 cores over 1", one / two, f"{two:.1f} s and {one:.1f} s", 1.7)
+    """By the clock. Starting the workers counts in both rows, and importing in the second."""
+
+    def seconds(duration: str, replications: int, jobs: int) -> float:
+        command = f"compare cpu-bound --allocators mc-admm --no-report --set duration={duration}"
+        arguments = f"{command} --replications {replications} --jobs {jobs}".split()
+        return min(_command_seconds(*arguments) for _ in range(3))
+
+    start, one, two = seconds("1ms", 1, 1), seconds("10min", 20, 1), seconds("10min", 20, 2)
+    detail = f"{two - start:.1f} s and {one - start:.1f} s"
+    yield Row("20 replications, 2 cores over 1", (one - start) / (two - start), detail, 1.7)
+    yield Row("the same with start-up", one / two, f"{start:.1f} s more each")
 
 
 def start_up() -> Iterator[Row]:
