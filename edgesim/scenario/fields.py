@@ -108,6 +108,7 @@ def _whole(given: Any) -> int:
 
 Name = Annotated[str, BeforeValidator(to_name, json_schema_input_type=str | int)]
 Whole = Annotated[int, Field(ge=0, lt=2**63), BeforeValidator(_whole)]
+Count = Annotated[Whole, Field(ge=1)]
 
 Number = Annotated[float, measures(units.NUMBER)]
 Seconds = Annotated[float, measures(units.TIME)]

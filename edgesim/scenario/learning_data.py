@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 from allocators.physics import Floats
 from edgesim.errors import InputError
 from edgesim.files.tables import read_table
-from edgesim.scenario.bcfl import Bcfl, Learning
+from edgesim.scenario.bcfl import Bcfl
+from edgesim.scenario.learning import Learning
 
 MOST_CLASSES = 1000
 

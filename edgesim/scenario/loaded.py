@@ -11,7 +11,8 @@ import networkx as nx
 import tomli_w
 
 from allocators import registry
-from edgesim.scenario.bcfl import Bcfl, Fault
+from edgesim.scenario.bcfl import Bcfl
+from edgesim.scenario.faults import Fault
 from edgesim.scenario.learning_data import LearningData
 from edgesim.scenario.settings import Policy, ServerSpec, Settings
 from edgesim.scenario.sources import Devices
@@ -116,11 +117,11 @@ def _set_only(options: Any) -> Any:
 
 def tables_with_files(document: Mapping[str, Any]) -> Iterator[tuple[str, dict[str, Any]]]:
     """Each table that names a file under the key `file`, with that key in full."""
-    traces, bcfl = document.get("traces"), document.get("bcfl")
+    traces = document.get("traces")
     for index, table in enumerate(traces if isinstance(traces, list | tuple) else ()):
         if isinstance(table, dict) and isinstance(table.get("file"), str):
             yield f"traces.{table.get('name', index)}.file", table
-    for key in ("topology", "learning") if isinstance(bcfl, dict) else ():
-        table = document["bcfl"].get(key)
+    for outer, key in ("network", "topology"), ("bcfl", "topology"), ("bcfl", "learning"):
+        table = document[outer].get(key) if isinstance(document.get(outer), dict) else None
         if isinstance(table, dict) and isinstance(table.get("file"), str):
-            yield f"bcfl.{key}.file", table
+            yield f"{outer}.{key}.file", table

@@ -10,12 +10,14 @@ from pydantic import ValidationError
 from edgesim.errors import InputError
 from edgesim.files.text import digest
 from edgesim.scenario import checks
-from edgesim.scenario.bcfl import check_faults, check_voters, load_network
+from edgesim.scenario.bcfl import check_voters
 from edgesim.scenario.document import locate, plain, read_document
+from edgesim.scenario.faults import check_faults
 from edgesim.scenario.fields import KeyProblem
 from edgesim.scenario.learning_data import load_learning_data
 from edgesim.scenario.loaded import Scenario, tables_with_files
 from edgesim.scenario.messages import explain
+from edgesim.scenario.network import load_network
 from edgesim.scenario.overrides import apply_overrides
 from edgesim.scenario.settings import ServerSpec, Settings
 from edgesim.scenario.trace_rows import TraceRows, read_trace, reading_of
@@ -103,12 +105,12 @@ def _read_files(
     settings: Settings, origin: str, folder: Path, earlier: Scenario | None, path: Path | None
 ) -> Scenario:
     """Whatever `earlier` read under the same settings is taken from it, not from the disk."""
-    if earlier and _topology(earlier.settings) == _topology(settings):
+    if earlier and earlier.settings.topology == settings.topology:
         network = earlier.network
-        if settings.bcfl:
-            check_voters(settings.bcfl, network)
     else:
-        network = load_network(settings.bcfl, folder)
+        network = load_network(settings.topology, folder)
+    if settings.bcfl:
+        check_voters(settings.bcfl, network)
     if earlier and _learning_table(earlier.settings) == _learning_table(settings):
         learning_data = earlier.learning_data
     else:
@@ -125,10 +127,6 @@ def _read_files(
         origin=origin,
         folder=folder,
     )
-
-
-def _topology(settings: Settings) -> object:
-    return settings.bcfl and settings.bcfl.topology
 
 
 def _learning_table(settings: Settings) -> object:

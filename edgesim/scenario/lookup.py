@@ -8,16 +8,16 @@ from pydantic import BaseModel
 from edgesim.errors import InputError, suggest
 from edgesim.scenario.fields import kind_of
 from edgesim.scenario.loaded import Scenario
-from edgesim.scenario.overrides import position, split_key
+from edgesim.scenario.overrides import position, resolve_alias, split_key
 from edgesim.scenario.values import IN_UNIT_OF_KEY
 
 
 def setting(scenario: Scenario, key: str) -> tuple[Any, str]:
     """A key's value, in SI if it is a quantity, and its unit ("" if it has none)."""
     node: Any = scenario.settings
-    unit = ""
+    unit, home = "", "bcfl" if scenario.bcfl and scenario.bcfl.topology else "network"
     try:
-        for step in split_key(key):
+        for step in resolve_alias(split_key(key), home):
             if isinstance(node, BaseModel):
                 node, unit = _enter_table(node, step, unit)
             elif isinstance(node, list | tuple):

@@ -11,6 +11,7 @@ from edgesim.scenario.fields import KeyProblem
 
 _STEP = r'"[^"]*"|[^."]+'
 _LISTS = ("devices", "traces", "faults")
+_TOPOLOGY_HOMES = ("network", "bcfl")
 _TEXT_KEYS = ("name", "file", "column", "sheet", "delimiter", "decimal", "unit")
 # Setting one key of a group takes the others out.
 _ALTERNATIVES = (("cycles", "cycles_per_bit"), ("gain", "distance", "snr"))
@@ -21,7 +22,9 @@ def apply_overrides(document: dict[str, Any], overrides: Mapping[str, Any]) -> N
     for key, given in overrides.items():
         try:
             steps = split_key(str(key))
-            _set(document, steps, plain(_parse(given, steps[-1])))
+            value = plain(_parse(given, steps[-1]))
+            _keep_topology(document, steps, value)
+            _set(document, resolve_alias(steps, _topology_home(document)), value)
         except ValueError as error:
             raise KeyProblem(str(key), str(error)) from None
 
@@ -32,6 +35,31 @@ def split_key(key: str) -> list[str]:
     if ".".join(steps) != key or not 0 < len(steps) <= MOST_DEPTH:
         raise ValueError("not a key; write one like server.cpu or devices.cameras.count")
     return [step.strip().strip('"') for step in steps]
+
+
+def resolve_alias(steps: list[str], home: str | None) -> list[str]:
+    """`network.topology` and `bcfl.topology` are one key; `home` is the table that holds it."""
+    aliased = steps[0] in _TOPOLOGY_HOMES and steps[1:2] == ["topology"]
+    return [home, *steps[1:]] if aliased and home else steps
+
+
+def _has_topology(table: object) -> bool:
+    return isinstance(table, dict) and table.get("topology") is not None
+
+
+def _topology_home(document: dict[str, Any]) -> str | None:
+    return next((home for home in _TOPOLOGY_HOMES if _has_topology(document.get(home))), None)
+
+
+def _keep_topology(document: dict[str, Any], steps: list[str], value: Any) -> None:
+    """Removing or replacing `bcfl` leaves the servers, unless the new table has its own."""
+    home = _topology_home(document)
+    if home and len(steps) == 1 and steps[0] in _TOPOLOGY_HOMES and _has_topology(value):
+        del document[home]["topology"]
+    elif steps == [home] == ["bcfl"]:
+        network = document.get("network") or {}
+        if isinstance(network, dict):  # else it is refused later
+            document["network"] = network | {"topology": document["bcfl"]["topology"]}
 
 
 def position(entries: Any, step: str) -> int:

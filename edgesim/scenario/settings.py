@@ -7,7 +7,8 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AllowInfNan, BeforeValidator, Field, field_validator, model_validator
 
 from edgesim.scenario import units
-from edgesim.scenario.bcfl import Bcfl, Fault
+from edgesim.scenario.bcfl import Bcfl
+from edgesim.scenario.faults import Fault
 from edgesim.scenario.fields import (
     KeyProblem,
     Name,
@@ -21,6 +22,7 @@ from edgesim.scenario.fields import (
     Whole,
     measures,
 )
+from edgesim.scenario.network import NetworkSettings, Topology
 from edgesim.scenario.sources import Devices, Trace
 
 FORMAT = 1
@@ -91,6 +93,7 @@ class Settings(Section):
     seed: Whole = 1
     server: ServerSpec
     servers: dict[Name, ServerChanges] = Field(default_factory=dict)
+    network: NetworkSettings = Field(default_factory=NetworkSettings)
     policy: Policy = Field(default_factory=Policy)
     allocators: dict[Name, dict[str, Any]] = Field(default_factory=dict)
     """Options, by allocator."""
@@ -112,12 +115,19 @@ class Settings(Section):
             raise KeyProblem("devices", "nothing to simulate; add [[devices]] or [[traces]]")
         if self.duration is None and (self.devices or not self.traces):
             raise KeyProblem("duration", 'missing; say when arrivals stop, like "10 min"')
+        if self.network.topology and self.bcfl and self.bcfl.topology:
+            raise KeyProblem("bcfl.topology", "network.topology is set too; keep one of them")
         names = Counter(source.name for source in (*self.devices, *self.traces))
         for key in ("traces", "devices"):
             for source in getattr(self, key):
                 if names[source.name] > 1:
                     raise KeyProblem(key, f"{source.name!r} is used twice; give each its own name")
         return self
+
+    @property
+    def topology(self) -> Topology | None:
+        """From whichever table holds it."""
+        return self.network.topology or (self.bcfl.topology if self.bcfl else None)
 
     def document(self) -> dict[str, Any]:
         """These settings as a scenario file would hold them, with defaults filled in."""

@@ -10,7 +10,7 @@ from edgesim.topology.network import Network, check_size
 
 Shape: TypeAlias = "nx.Graph[int]"
 
-SOURCE = "bcfl.topology"
+SOURCE = "topology"
 
 
 def complete(servers: int) -> Shape:

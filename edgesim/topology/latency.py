@@ -59,7 +59,7 @@ class LatencyRule:
             if unit not in (None, *SECONDS):
                 raise InputError(
                     f"{where} has {name}, whose unit is unclear; rename it, or add "
-                    f'`attribute = "{name}"` and its `unit` to bcfl.topology'
+                    f'`attribute = "{name}"` and its `unit` to the topology'
                 )
             return self._stated(f"{where} has {name}", attributes[name], unit)
         if found := _named(_LENGTH, attributes, METRES):
@@ -73,7 +73,7 @@ class LatencyRule:
         if unit is None and 1 <= number(value) < math.inf:
             raise InputError(
                 f"{where} {value!r:.40}, without a unit, and as seconds that is very long; "
-                'add `unit = "ms"` (or "s", "us", "ns") to bcfl.topology'
+                'add `unit = "ms"` (or "s", "us", "ns") to the topology'
             )
         return _within_limit(_measure(where, value, unit or "s", SECONDS), where)
 

@@ -22,4 +22,4 @@ def from_topohub(name: str) -> Listing:
             return from_json(path.read_text(encoding="utf-8"), known)
     in_a_group = [known for known in files if known.casefold().endswith(f"/{name.casefold()}")]
     remedy = suggest(name, in_a_group or files)
-    raise InputError(f"bcfl.topology.name: topohub has no network {name!r}; {remedy}")
+    raise InputError(f"topology.name: topohub has no network {name!r}; {remedy}")

@@ -36,7 +36,7 @@ def in_one_piece(network: Network, source: str, largest: bool) -> Network:
     raise InputError(
         f"{source}: the network is not connected. Its {len(parts)} parts are: {described}"
         f"{'; ...' if len(parts) > 6 else ''}. Link them, or add `largest = true` to "
-        "bcfl.topology to keep the largest"
+        "the topology to keep the largest"
     )
 
 

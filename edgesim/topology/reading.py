@@ -27,12 +27,12 @@ def _check_attributes(listing: Listing, rule: LatencyRule) -> None:
     """Speak up where the file seems to give latencies that would not be used, or not all."""
     path, found = listing.source, sorted({name for link in listing.links for name in link[2]})
     if rule.attribute and rule.attribute not in found:
-        remedy = suggest(rule.attribute, found) if found else "remove bcfl.topology.attribute"
+        remedy = suggest(rule.attribute, found) if found else "remove the topology's `attribute`"
         raise InputError(f"{path}: no link has the attribute {rule.attribute!r}; {remedy}")
     if (unused := list(filter(rule.overlooks, found))) and not any(map(rule.reads, found)):
         warnings.warn(
             f"{path}: the links' {unused[0]!r} is not used; if it is their latency, add "
-            f'`attribute = "{unused[0]}"` and its `unit` to bcfl.topology, and if it is their '
+            f'`attribute = "{unused[0]}"` and its `unit` to the topology, and if it is their '
             "length, call it `distance`",
             stacklevel=2,
         )

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 from edgesim.errors import InputError
 from edgesim.scenario import load
-from edgesim.scenario.bcfl import Learning
+from edgesim.scenario.learning import Learning
 from edgesim.scenario.learning_data import LearningData
 from edgesim.simulation.consortium.learning import Federation
 from tests.consortium.small import crash, play, scenario

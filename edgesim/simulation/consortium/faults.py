@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from itertools import groupby
 from typing import NamedTuple
 
-from edgesim.scenario.bcfl import Fault
+from edgesim.scenario.faults import Fault
 
 Part = tuple[int, ...]  # a server's index, or those of a link's two ends in ascending order
 Outages = dict[Part, list[tuple[float, float]]]

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from allocators.physics import Floats
-from edgesim.scenario.bcfl import Learning
+from edgesim.scenario.learning import Learning
 from edgesim.scenario.learning_data import LearningData
 from edgesim.workload.streams import stream
 

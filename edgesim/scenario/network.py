@@ -1,0 +1,106 @@
+"""The [network] table, and the servers and links that it describes."""
+
+from pathlib import Path
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, StrictBool, model_validator
+
+from edgesim.scenario.fields import (
+    Count,
+    KeyProblem,
+    Name,
+    Number,
+    PositiveNumber,
+    Seconds,
+    Section,
+    Whole,
+)
+from edgesim.topology import generated
+from edgesim.topology.latency import LONGEST_LATENCY, LatencyRule
+from edgesim.topology.named import from_topohub
+from edgesim.topology.network import MOST_SERVERS, Network, in_one_piece
+from edgesim.topology.reading import read_network
+
+# Each shape, and the keys that it takes beside `servers`.
+_SHAPE_KEYS = {
+    "complete": (),
+    "ring": (),
+    "star": (),
+    "grid": ("columns",),
+    "small-world": ("neighbours", "rewire", "seed"),
+    "geometric": ("radius", "seed"),
+}
+_FILE_KEYS = ("attribute", "unit", "decimal")
+
+
+class Topology(Section):
+    """The network: generated (`kind`), from a `file`, or a real one by `name`."""
+
+    kind: Literal["complete", "ring", "star", "grid", "small-world", "geometric"] | None = None
+    file: Name | None = None
+    """GraphML, GML, node-link JSON or an edge list."""
+    name: Name | None = None
+    """A network of the topohub package, such as "topozoo/Abilene"."""
+    latency: Annotated[Seconds, Field(le=LONGEST_LATENCY)] = 0.005
+    """Of every generated link, and of a file's links that have no latency and no length."""
+    largest: StrictBool = False
+    """Keep the largest part of a network that is not connected."""
+    servers: Count | None = None
+    columns: Count | None = None
+    """Of a grid."""
+    neighbours: Annotated[Whole, Field(ge=2, multiple_of=2)] | None = None
+    """Of each server of a small world before rewiring; 4 by default."""
+    rewire: Annotated[Number, Field(le=1)] | None = None
+    """The chance that a small world's link is rewired; 0.1 by default."""
+    radius: PositiveNumber | None = None
+    """The reach of a geometric network's links, in a unit square."""
+    seed: Whole | None = None
+    """Of a random network; 0 by default, whatever the scenario's seed."""
+    attribute: Name | None = None
+    """The file's link attribute that holds the latency, if not "latency" or "delay"."""
+    unit: Literal["s", "ms", "us", "ns"] | None = None
+    """Of the latencies that the file writes as bare numbers."""
+    decimal: Literal[".", ","] | None = None
+    """The decimal mark of an edge list, where its numbers leave that open."""
+
+    @model_validator(mode="after")
+    def _keys_fit_together(self) -> Self:
+        self.require_one_of("kind", "file", "name")
+        if self.kind and self.servers is None:
+            raise KeyProblem("servers", "missing; say how many servers there are")
+        if self.kind and (self.servers or 0) > MOST_SERVERS:
+            raise KeyProblem("servers", f"over the limit of {MOST_SERVERS:,}; use fewer")
+        fitting = ("servers", *_SHAPE_KEYS[self.kind]) if self.kind else ()
+        for key in ("servers", "columns", "neighbours", "rewire", "radius", "seed", *_FILE_KEYS):
+            if getattr(self, key) is not None and key not in (_FILE_KEYS if self.file else fitting):
+                described = f"kind {self.kind!r}" if self.kind else repr(self.file or self.name)
+                raise KeyProblem(key, f"does not apply to {described}; remove it")
+        return self
+
+
+class NetworkSettings(Section):
+    """The servers and the links between them."""
+
+    topology: Topology | None = None
+    """One server without it."""
+
+
+def load_network(topology: Topology | None, base_dir: str | Path = ".") -> Network:
+    """The connected network of a scenario; one server, "0", if it has no topology."""
+    if topology is None:
+        return generated.as_network(generated.complete(1), 0.0)
+    source = topology.file or topology.name or generated.SOURCE
+    return in_one_piece(_whole_network(topology, Path(base_dir)), source, topology.largest)
+
+
+def _whole_network(topology: Topology, base_dir: Path) -> Network:
+    if topology.kind:
+        keys = {"servers", *_SHAPE_KEYS[topology.kind]}
+        build = getattr(generated, topology.kind.replace("-", "_"))
+        shape = build(**topology.model_dump(include=keys, exclude_none=True))
+        return generated.as_network(shape, topology.latency)
+    attribute = topology.attribute and topology.attribute.casefold()
+    rule = LatencyRule(topology.latency, attribute, topology.unit, topology.decimal)
+    if topology.file:
+        return read_network(base_dir / topology.file, rule)
+    return from_topohub(topology.name or "").network(rule)
