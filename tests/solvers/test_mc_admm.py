@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from scipy.optimize import minimize
 
-from allocators import OptionError, Setting, mc_steps
+from allocators import OptionError, Setting
+from allocators.mc_admm import steps
 from allocators.registry import create
 from allocators.scaled import feasible_start, scale
 from allocators.triage import make_plan
@@ -112,11 +113,11 @@ def test_the_steps_minimise_the_augmented_lagrangian(prices):
     a = feasible_start(scaled)
     last, copy = np.array([a, u * v / a]), np.array([1.3 * a, [0.3, 0.02, 0.2]])
     beta = np.array([0, 0, 0.7])
-    state = np.zeros((mc_steps.STATE_ROWS, 3))
-    local, shared = [mc_steps.A, mc_steps.C], [mc_steps.GLOBAL_A, mc_steps.GLOBAL_C]
-    state[local], state[shared], state[mc_steps.PROXIMAL] = last, copy, beta
-    mc_steps.set_penalties(scaled, state, prices, 1.0)
-    along, across, slope = state[[mc_steps.ALONG, mc_steps.ACROSS, mc_steps.SLOPE]]
+    state = np.zeros((steps.STATE_ROWS, 3))
+    local, shared = [steps.A, steps.C], [steps.GLOBAL_A, steps.GLOBAL_C]
+    state[local], state[shared], state[steps.PROXIMAL] = last, copy, beta
+    steps.set_penalties(scaled, state, prices, 1.0)
+    along, across, slope = state[[steps.ALONG, steps.ACROSS, steps.SLOPE]]
 
     def penalty(d):
         return (along * d[0] ** 2 + across * (d[1] + slope * d[0]) ** 2) / 2
@@ -125,12 +126,12 @@ def test_the_steps_minimise_the_augmented_lagrangian(prices):
         energy = p / (u + x[0]) + g * (v + x[1]) ** 2
         return np.sum(energy + prices @ x + penalty(x - copy) + beta * penalty(x - last))
 
-    mc_steps.local_step(scaled.jobs, state, prices)
+    steps.local_step(scaled.jobs, state, prices)
     expected = least(local_cost, lambda x: x[0] * x[1] / (u * v) - 1, last)
     assert state[local] == pytest.approx(expected, abs=1e-5)
 
     relaxed = copy + 1.3 * (state[local] - copy)
-    new_prices = mc_steps.global_step(scaled, state, prices)
+    new_prices = steps.global_step(scaled, state, prices)
     expected = least(
         lambda z: np.sum(penalty(relaxed - z) - prices @ z),
         lambda z: [scaled.band, scaled.cpu] - z.sum(axis=1),

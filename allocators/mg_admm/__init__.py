@@ -4,10 +4,10 @@ import numpy as np
 
 from allocators.admm import checked_options, history_of, new_log, with_bcfl_pinned
 from allocators.base import Allocator, Setting, require_between
+from allocators.mg_admm.iteration import MEMORY_SIZE, solve
+from allocators.mg_admm.limits import FITS
+from allocators.mg_admm.triage import cover_second_stage, plan_best_effort
 from allocators.physics import GRACE
-from allocators.pooled.iteration import MEMORY_SIZE, solve
-from allocators.pooled.limits import FITS
-from allocators.pooled.triage import cover_second_stage, plan_best_effort
 from allocators.problem import Allocation, Problem, Status
 from allocators.triage import share_leftovers
 

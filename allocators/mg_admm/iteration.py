@@ -4,9 +4,8 @@ import numpy as np
 
 from allocators.admm import Options
 from allocators.compiled import inlined, kernel
-from allocators.physics import Flags, Floats
-from allocators.pooled.blocks import priced_need, update_blocks, update_multipliers
-from allocators.pooled.limits import (
+from allocators.mg_admm.blocks import priced_need, update_blocks, update_multipliers
+from allocators.mg_admm.limits import (
     BAND,
     BOOST,
     COLUMNS,
@@ -24,9 +23,10 @@ from allocators.pooled.limits import (
     part,
     write_shares,
 )
-from allocators.pooled.optimality import dual_bound, dual_residual
-from allocators.pooled.penalties import balance, set_penalties
-from allocators.pooled.region import ROUNDING, least_load, repair, stretch_deadlines
+from allocators.mg_admm.optimality import dual_bound, dual_residual
+from allocators.mg_admm.penalties import balance, set_penalties
+from allocators.mg_admm.region import ROUNDING, least_load, repair, stretch_deadlines
+from allocators.physics import Flags, Floats
 
 MEMORY_SIZE = 3
 MEC_BAND, BCFL_BAND, CPU_PRICE = range(MEMORY_SIZE)  # what one epoch leaves for the next

@@ -7,8 +7,8 @@ A limit `g <= 0` with multiplier `m` and penalty `r` adds `(max(0, m + r g)^2 - 
 import math
 
 from allocators.compiled import kernel
+from allocators.mg_admm.limits import BAND, CPU, MULTIPLIER, PENALTY, POOL, RESIDUAL, part
 from allocators.physics import Floats
-from allocators.pooled.limits import BAND, CPU, MULTIPLIER, PENALTY, POOL, RESIDUAL, part
 
 _NEWTON_STEPS = 60
 

@@ -4,9 +4,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from allocators.compiled import kernel
+from allocators.mg_admm.limits import BAND, CPU, Room, deadline_limits, head_counts, job_needs
+from allocators.mg_admm.region import least_load
 from allocators.physics import Flags, Floats
-from allocators.pooled.limits import BAND, CPU, Room, deadline_limits, head_counts, job_needs
-from allocators.pooled.region import least_load
 from allocators.problem import BCFL, BITS, CYCLES, DEADLINE, OVERDUE, POWER, RATE, is_transmitting
 
 _RESERVE = 0.5  # of the capacity that the served jobs can do without, kept for the others

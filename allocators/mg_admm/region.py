@@ -3,8 +3,8 @@
 import math
 
 from allocators.compiled import kernel
+from allocators.mg_admm.limits import BAND, BCFL_POOL, CPU, MEC_POOL, POOL, part
 from allocators.physics import Floats
-from allocators.pooled.limits import BAND, BCFL_POOL, CPU, MEC_POOL, POOL, part
 
 ROUNDING = 1e-13  # relative
 _WIDEST_RATIO = 1e40

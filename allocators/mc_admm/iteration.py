@@ -1,11 +1,10 @@
-"""MC-ADMM, the paper's on-demand allocator for P1, and its baseline C-ADMM."""
+"""MC-ADMM from the job table to each job's shares: start, iterate, stop and repair."""
 
 import numpy as np
 
-from allocators.admm import Options, checked_options, history_of, new_log, with_bcfl_pinned
-from allocators.base import Allocator, Setting, require_between
+from allocators.admm import Options
 from allocators.compiled import kernel
-from allocators.mc_steps import (
+from allocators.mc_admm.steps import (
     GLOBAL_A,
     GLOBAL_C,
     PIVOT,
@@ -20,7 +19,7 @@ from allocators.mc_steps import (
     set_penalties,
 )
 from allocators.physics import Floats
-from allocators.problem import BCFL, ID, Allocation, Problem, Status
+from allocators.problem import BCFL, ID
 from allocators.scaled import (
     COLUMN,
     NO_SHARE,
@@ -43,80 +42,8 @@ _ADAPTIVE_ITERATIONS, _HELD_ITERATIONS = 300, 20
 _DIVERGED_RESIDUAL, _STIFFENING = 1e20, 3.0
 
 
-class McAdmm(Allocator):
-    """The paper's MC-ADMM: least-energy shares for each job present (P1), by consensus ADMM.
-
-    `rho` scales the penalties, `beta` weighs the proximal term on BCFL jobs against them, and
-    `tolerance` bounds both relative residuals. `history` records every iteration.
-    """
-
-    def __init__(
-        self,
-        *,
-        rho: float = 1.0,
-        beta: float = 0.5,
-        tolerance: float = 1e-8,
-        max_iterations: int = 1000,
-        history: bool = False,
-    ) -> None:
-        self._options = checked_options(rho, beta, tolerance, max_iterations)
-        self._log = new_log(history, max_iterations)
-
-    def start(self, setting: Setting) -> None:
-        """Forget earlier epochs."""
-        super().start(setting)
-        self._rules = (setting.late == "finish", float(setting.epoch or 0.0))
-        self._memory = np.empty((0, 2))
-
-    def allocate(self, problem: Problem) -> Allocation:
-        """Iterate from the last epoch's solution, then repair to a feasible point."""
-        table = problem._table
-        alpha, f = np.empty(table.shape[1]), np.empty(table.shape[1])
-        feasible, converged, iterations, self._memory = _solve(
-            table,
-            problem.cpu,
-            problem.gamma,
-            self._rules,
-            self._options,
-            self._memory,
-            self._log,
-            alpha,
-            f,
-        )
-        status: Status = "infeasible" if not feasible else "optimal" if converged else "unconverged"
-        return Allocation(alpha, f, status, iterations, None, history_of(self._log, iterations))
-
-
-class CAdmm(McAdmm):
-    """The paper's baseline C-ADMM: MC-ADMM with BCFL's shares pinned at `bcfl_share`.
-
-    The BCFL jobs that still need a resource split that share of it equally. While none does, the
-    MEC tasks have all of it.
-    """
-
-    def __init__(
-        self,
-        *,
-        bcfl_share: float = 0.1,
-        rho: float = 1.0,
-        beta: float = 0.5,
-        tolerance: float = 1e-8,
-        max_iterations: int = 1000,
-        history: bool = False,
-    ) -> None:
-        require_between("bcfl_share", bcfl_share, 0.0, 1.0)
-        super().__init__(
-            rho=rho, beta=beta, tolerance=tolerance, max_iterations=max_iterations, history=history
-        )
-        self._share = float(bcfl_share)
-
-    def allocate(self, problem: Problem) -> Allocation:
-        """Pin BCFL's shares and solve for the MEC tasks on a server smaller by that much."""
-        return with_bcfl_pinned(problem, self._share, super().allocate)
-
-
 @kernel
-def _solve(
+def solve(
     table: Floats,
     cpu: float,
     gamma: float,
@@ -127,6 +54,11 @@ def _solve(
     alpha: Floats,
     f: Floats,
 ) -> tuple[bool, bool, int, Floats]:
+    """Write every job's shares into `alpha` and `f`.
+
+    Returns whether P1 is feasible, whether the iterations converged, their number, and the memory
+    for the next epoch.
+    """
     finish_late, epoch = rules
     plan = make_plan(table, cpu, finish_late)
     scaled = scale(table, cpu, gamma, plan)

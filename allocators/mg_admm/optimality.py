@@ -3,9 +3,9 @@
 import math
 
 from allocators.compiled import kernel
+from allocators.mg_admm.blocks import priced_need
+from allocators.mg_admm.limits import BAND, CPU, MULTIPLIER, energy
 from allocators.physics import Floats
-from allocators.pooled.blocks import priced_need
-from allocators.pooled.limits import BAND, CPU, MULTIPLIER, energy
 
 
 @kernel
