@@ -48,7 +48,8 @@ class Periodic(Section):
         """The mean number of one device's tasks from `start` to `end`, but for jitter."""
         if self.phase is None:
             return (end - start) / self.period
-        return max(0.0, -((start + self.phase - end) // self.period))
+        periods = round((end - start - self.phase) / self.period, 9)  # 1.8 / 0.3 is 6 exactly
+        return max(0.0, -(-periods // 1))
 
 
 class Mmpp(Section):

@@ -12,6 +12,7 @@ import numpy as np
 from allocators.physics import Floats
 from edgesim.scenario.arrivals import Batch, Curve, Mmpp, Periodic, Poisson
 from edgesim.scenario.sources import Devices
+from edgesim.workload.boundaries import TIME_ROUNDING
 from edgesim.workload.merging import Blocks, merge
 
 BLOCK = 4096  # rows made at a time
@@ -42,7 +43,7 @@ def arrivals(group: Devices, servers: list[str], duration: float, streams: Strea
 
 def _until(end: float, blocks: Blocks) -> Blocks:
     for block in blocks:
-        cut = block[:, 0].searchsorted(end)
+        cut = block[:, 0].searchsorted(end * (1 - TIME_ROUNDING))
         yield block[:cut]
         if cut < len(block):
             return

@@ -6,6 +6,7 @@ from numpy.typing import NDArray
 from edgesim.scenario import Scenario
 from edgesim.scenario.sources import Devices, Trace
 from edgesim.workload.arrivals import BLOCK, arrivals
+from edgesim.workload.boundaries import Boundaries
 from edgesim.workload.columns import ARRIVAL, DEVICE, GROUP, SERVER, WIDTH
 from edgesim.workload.merging import Blocks, merge
 from edgesim.workload.sampler import Sampler
@@ -15,7 +16,7 @@ class Workload:
     """A scenario's tasks, which depend on its seed and not on the allocator."""
 
     def __init__(self, scenario: Scenario) -> None:
-        self._scenario = scenario
+        self._scenario, self._boundaries = scenario, Boundaries(scenario)
         settings = scenario.settings
         self._noise = np.array([server.noise for server in scenario.servers.values()])
         groups = [group.name for group in settings.devices]
@@ -51,7 +52,7 @@ class Workload:
         for block in arrivals(group, names, self._scenario.horizon, sampler.stream):
             senders = block[:, 1].astype(np.intp)
             tasks = np.empty((len(block), WIDTH))
-            tasks[:, ARRIVAL] = block[:, 0]
+            tasks[:, ARRIVAL] = self._boundaries.snap(block[:, 0])
             tasks[:, SERVER] = server_of[senders]
             tasks[:, GROUP] = self._indices["group"][group.name]
             tasks[:, DEVICE] = senders % group.count
@@ -62,17 +63,18 @@ class Workload:
         sampler, rows = Sampler(trace, self._scenario.seed), self._scenario.trace_rows[trace.name]
         count = rows.count_before(self._scenario.duration)
         indices = {key: self._indices_of(key, self._names(trace, key)) for key in self._indices}
+        origin = trace.window.start / trace.speedup if trace.window else 0.0
         for first in range(0, count, BLOCK):
             part = slice(first, min(first + BLOCK, count))
             tasks = np.empty((part.stop - first, WIDTH))
-            tasks[:, ARRIVAL] = rows.times[part]
+            tasks[:, ARRIVAL] = self._boundaries.snap(rows.times[part], origin)
             for key, column in (("server", SERVER), ("group", GROUP), ("device", DEVICE)):
                 codes = rows.labels[key][1][part] if key in rows.labels else 0
                 tasks[:, column] = indices[key][codes]
             columns = {key: values[part] for key, values in rows.numbers.items()}
             noise = self._noise[tasks[:, SERVER].astype(np.intp)]
             sampler.fill(tasks, *sampler.radios(noise, columns), columns)
-            yield tasks
+            yield tasks[tasks[:, ARRIVAL] < (self._scenario.duration or np.inf)]
 
     def _names(self, trace: Trace, key: str) -> list[str]:
         """The servers, groups or devices that a trace's rows belong to."""
