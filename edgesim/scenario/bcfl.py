@@ -28,6 +28,8 @@ class Bcfl(Section):
     topology: Topology | None = None
     """Another place for `network.topology`."""
     consensus: Literal["lumped", "pbft", "raft"] = "lumped"
+    leader: Literal["stable", "rotate"] | None = None
+    """Stays until it fails (Raft's default), or changes with every round (PBFT's)."""
     period: PositiveSeconds
     """From one round's start to the next."""
     deadline: PositiveSeconds
@@ -60,6 +62,11 @@ class Bcfl(Section):
         if self.timeout is not None and self.timeout < 1e-6 * self.deadline:
             raise KeyProblem("timeout", "under a millionth of the deadline; check the unit")
         return self
+
+    @property
+    def rotates(self) -> bool:
+        """Whether every round starts with another leader."""
+        return self.leader == "rotate" if self.leader else self.consensus != "raft"
 
     @property
     def cycles(self) -> float:

@@ -47,13 +47,13 @@ class OfferedLoad:
     warnings: list[str]
 
 
-def offered_load(scenario: Scenario) -> OfferedLoad:
+def offered_load(scenario: Scenario, most: int | None = None) -> OfferedLoad:
     """The load of the very tasks that a run with this seed would see."""
     workload = Workload(scenario)
     tally = _Tally(scenario, len(workload.groups))
     seconds = scenario.horizon
     for tasks in workload.chunks():
-        if tally.tasks.sum() >= MOST_SAMPLED:
+        if tally.tasks.sum() >= (most or MOST_SAMPLED):
             seconds = float(tasks[0, ARRIVAL])
             break
         tally.add(tasks)

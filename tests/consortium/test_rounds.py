@@ -63,7 +63,7 @@ def test_one_slow_server_holds_up_a_lumped_round(late, outcome, end):
 @pytest.mark.parametrize("n", [1, 2, 3, 4, 7, 10])
 @pytest.mark.parametrize("consensus", PROTOCOLS)
 def test_message_counts_match_the_formulas_and_leaders_rotate(consensus, n):
-    rounds = play(consensus, servers=n, rounds=5, kind="ring").rounds
+    rounds = play(consensus, servers=n, rounds=5, kind="ring", leader="rotate").rounds
     assert rounds.messages.tolist() == [2 * (n - 1) * (n if consensus == "pbft" else 1)] * 5
     assert rounds.leader.tolist() == [str(k % n) for k in range(5)]
     assert rounds.updates.tolist() == [n] * 5

@@ -17,12 +17,12 @@ class CatchUp:
         self._settled = 0  # blocks above this height may still come by consensus
         self._seconds = members.bcfl.deadline
 
-    def settle(self, seconds: float) -> None:
-        """A view has ended, so a block that a server lacks now is missed.
+    def settle(self, height: int, seconds: float) -> None:
+        """A block's messages have all arrived, so a server that lacks it now has missed it.
 
-        `seconds` is a proposal's budget: a job fetches at most the bits of a proposal.
+        `seconds` is the deadline of a job, which fetches at most the bits of a proposal.
         """
-        self._settled = max(member.replica.height for member in self._members.all)
+        self._settled = max(self._settled, height)
         self._seconds = seconds
         self.start()
 

@@ -1,7 +1,9 @@
 """Starts the rounds, plays the faults, and reports on both."""
 
+import itertools
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from simpy.events import URGENT
 
@@ -20,6 +22,7 @@ from edgesim.simulation.consortium.routes import Routes
 from edgesim.simulation.consortium.succession import Succession
 from edgesim.simulation.consortium.view import View
 from edgesim.simulation.server import Server
+from edgesim.workload.boundaries import TIME_ROUNDING, Boundaries
 
 PROTOCOLS: dict[str, type[View]] = {"pbft": Pbft, "raft": Raft}
 
@@ -90,20 +93,22 @@ class Consortium:
     def _choose_consensus(self, members: Members) -> Lumped | Succession:
         if members.bcfl.consensus == "lumped":
             return Lumped(members)
-        routes = Routes(self._clock, self._scenario.network, self._outages)
         protocol = PROTOCOLS[members.bcfl.consensus]
+        quorum = protocol.quorum_of(len(self._servers))
+        routes = Routes(self._clock, self._scenario.network, self._outages, quorum)
         return Succession(members, routes, protocol, self._scenario)
 
     def _start_rounds(self, members: Members, consensus: Lumped | Succession) -> Steps[None]:
-        bcfl, number, start = members.bcfl, 0, 0.0
-        # 3 * 0.3 is a hair under 0.9, and must not start a fourth round there.
-        while number == 0 or start < self._scenario.horizon * (1 - 1e-14):
+        bcfl, boundaries = members.bcfl, Boundaries(self._scenario)
+        for number in itertools.count():
+            start = float(boundaries.snap(np.array(number * bcfl.period)))
+            if number and start >= self._scenario.horizon * (1 - TIME_ROUNDING):
+                return
             yield self._clock.at(start)
-            counted = start >= self._scenario.warmup * (1 - 1e-14)
-            members.rounds.append(Round(number, start, bcfl.deadline, counted))
+            members.rounds.append(
+                Round(number, start, bcfl.deadline, start >= self._scenario.warmup)
+            )
             self._clock.process(consensus.play(members.rounds[-1]))
-            number += 1
-            start = number * bcfl.period
 
     def _play_faults(self) -> Steps[None]:
         """A fault takes effect before anything else that happens at the same instant."""

@@ -1,118 +1,144 @@
-"""How a round's deadline is shared among its phases.
+"""How a round's deadline is spent.
 
-An allocator that minimises energy ends each job exactly at its deadline, so the deadlines of the
-jobs, with the propagation between them, have to add up to less than the round's.
+Computing is the cheaper the slower it is, and an allocator that minimises energy ends it exactly
+at its deadline. Sending is the cheaper the faster it is, so it ends early whatever its deadline.
+Training and aggregation therefore get all the time that the other phases and a reserve leave, and
+each later job's deadline comes from the time that is left when it starts.
 
-Computing and sending are separate phases. In one job, such an allocator would compute until only
-the whole band could send in time, and any task that came just then would cost the job.
+Computing and sending are separate jobs. In one job, such an allocator would compute until only the
+whole band could send in time.
 """
 
 import math
-from collections.abc import Mapping, Sequence
-from statistics import median_low
+from collections.abc import Sequence
 
-from allocators.physics import full_rate
-from edgesim.simulation.consortium.members import Members
+import numpy as np
+
+from allocators.physics import GRACE
+from edgesim.simulation.consortium.rounds import Round
+from edgesim.simulation.consortium.timing import LOCAL, TYPICAL, Timing
 
 Budgets = dict[str, float]  # a phase's name -> the relative deadline of its jobs
 
-LOCAL = ("train", "update")  # the phases before the cut-off
-RESERVE = 0.25  # of the slack, kept for a change of leader
-EVENLY = 0.2  # of the slack that is shared, the part that ignores the phases' sizes
 PATIENCE = 2.0  # a round is given up this many deadlines after its start
+STUBBORN = 2  # after this many stalled views the budgets are at fault, not the leaders
+_LEAST_RESERVE = 0.15  # of the deadline, for whatever runs late
+_MOST_RESERVE = 1 / 3  # of the slack
+_FOR_STRAGGLERS = 0.5  # of the reserve: how long updates may lag behind the plan
+_MARGIN = 1.1  # on a least time that has to be met
+_EVENLY = 0.2  # of the slack that phases share, the part that ignores their sizes
 
 
-class Planner:
-    """Gives each phase the least time it needs on a typical server, and a share of the rest."""
+class Plan:
+    """One round's times, in seconds from its start.
 
-    def __init__(
-        self, members: Members, epoch: float | None, election: Sequence[str], votes: Sequence[str]
-    ) -> None:
-        bcfl, others = members.bcfl, len(members.all) - 1
-        self._bcfl, self._election, self._agreement = (
-            bcfl,
-            election,
-            ("aggregate", "propose", *votes),
-        )
-        self._shortest = 1e-6 * bcfl.deadline
-        # The median: one crippled server should miss the cut-off, not slow the plan for all.
-        rate = median_low(float(full_rate(m.server.spec.bandwidth, m.snr)) for m in members.all)
-        cpu = median_low(m.server.spec.cpu for m in members.all)
-        update, broadcast = bcfl.update if others else 0.0, others * bcfl.vote
-        cycles = {"train": bcfl.cycles, "aggregate": (others + 1) * bcfl.update * bcfl.aggregation}
-        self._bits = {
-            "update": update,
-            "propose": others * update,
-            "prepare": broadcast,
-            "commit": broadcast,
-            "acknowledge": bcfl.vote,
-            "view-change": broadcast + update,
-            "new-view": broadcast,
-            "request-vote": broadcast,
-            "vote": bcfl.vote,
-        }
-        self._least = {name: size / cpu for name, size in cycles.items()}
-        self._least |= {name: size / rate for name, size in self._bits.items()}
-        # With periodic epochs every job may have to wait for one.
-        self._floor = {name: least + (epoch or 0.0) for name, least in self._least.items()}
+    Attributes:
+        training: The deadline of each server's training.
+        awaited: Whether each server could, alone, deliver its update in time.
+        ready: When the typical server's update reaches the leader.
+        cutoff: When the leader stops waiting for updates.
+    """
 
-    def first(self, hop: float) -> Budgets:
-        """The budgets of a round that goes well; `hop` is the longest propagation delay."""
-        bcfl, phases = self._bcfl, (*LOCAL, *self._agreement)
-        span = bcfl.deadline * (1 if self._slack(phases, bcfl.deadline, hop) > 0 else PATIENCE)
+    def __init__(self, timing: Timing, round_: Round) -> None:
+        self.timing, self._round, bcfl = timing, round_, timing.bcfl
+        local, agreement = timing.least(LOCAL), timing.least(timing.agreement)
+        span = bcfl.deadline * (1 if local + agreement < bcfl.deadline else PATIENCE)
+        slack = max(span - local - agreement, 0.0)
+        crowding = timing.crowding("update") + timing.crowding("propose")
+        wanted = max(self._retry(), crowding, _LEAST_RESERVE * bcfl.deadline)
+        self._reserve = min(wanted, _MOST_RESERVE * slack)
+        lag = _FOR_STRAGGLERS * self._reserve
+        spare = slack - self._reserve
+        stretch = self._cheapest_stretch(spare)
         if bcfl.cutoff is None:
-            budgets = self._share(phases, span, hop, RESERVE)
+            stretch = self._within_period(stretch)
+            self.ready = local + spare - stretch
+            self._plan_training(max(span - agreement - min(agreement, lag / 2), self.ready), lag)
         else:
-            budgets = self._share(LOCAL, bcfl.cutoff, hop, 0.0)
-            budgets |= self._share(self._agreement, span - bcfl.cutoff, hop, RESERVE)
-        # Rounds agree one at a time, so an agreement longer than the period would build a queue.
-        brisk = self._share(self._agreement, bcfl.period, hop, RESERVE)
-        saved = sum(budgets[name] - brisk[name] for name in brisk)
-        if saved > 0 and self._slack(self._agreement, bcfl.period, hop) > 0:
-            budgets |= brisk
-            budgets["train"] += saved if bcfl.cutoff is None else 0.0
-        return budgets
+            after = span - bcfl.cutoff - agreement
+            stretch = self._within_period(max(after - self._reserve, min(stretch, after / 3)))
+            self.ready = bcfl.cutoff - min(lag, max(bcfl.cutoff - local, 0.0) / 20)
+            self._plan_training(bcfl.cutoff, lag)
+            self.cutoff = bcfl.cutoff
+        self._aggregation = timing.work("aggregate") + stretch
 
-    def again(self, first: Mapping[str, float], left: float, hop: float, stalls: int) -> Budgets:
-        """The budgets under a new leader, with `left` seconds until the round's deadline.
+    def can_lead(self, server: int) -> bool:
+        """Whether this leader would leave half of the reserve, and of the period's free time."""
+        typical = self.timing.least(self.timing.agreement)
+        extra = self.timing.least(self.timing.agreement, server) - typical
+        extra += self.timing.crowding("propose", server) - self.timing.crowding("propose")
+        return extra <= self._within_period(self._reserve / 2)
+
+    def for_update(self, server: int, to_cutoff: float, delay: float) -> float:
+        """The deadline of an update that leaves now; `delay` is infinite if the leader is gone."""
+        like = server if self.awaited[server] else TYPICAL
+        travel = delay if math.isfinite(delay) else self._hops[like]
+        least = self.timing.alone["update"][like] + self.timing.epoch
+        return self._bounded(max(to_cutoff - travel, least))
+
+    def for_catching_up(self) -> float:
+        """The deadline of a transfer of as many blocks as a proposal has copies."""
+        return self._bounded(self.timing.least(self.timing.agreement) + self._reserve)
+
+    def budgets(self, phases: Sequence[str], leader: int, now: float, stalls: int) -> Budgets:
+        """Share the time left among the phases that remain under this leader.
 
         `stalls` counts the views that ran out of time although their leaders were within reach.
         """
-        phases = (*self._election, "update", *self._agreement)
-        overtime = left + (PATIENCE - 1) * self._bcfl.deadline
-        if stalls >= 2:  # the budgets are at fault, not the leaders
-            return self._share(phases, overtime, hop, 0.0)
-        if self._slack(phases, left, hop) <= 0:  # late already: aim to commit before giving up
-            return self._share(phases, overtime, hop, 0.5)
-        budgets = self._share(phases, left, hop, RESERVE)
-        # Early in a round much time is left, but most of it belongs to training.
-        pace = min(1.0, self._spare(first) / self._spare(budgets))
-        return {
-            name: self._budget(name, pace * (budgets[name] - self._floor[name])) for name in phases
-        }
+        timing, elapsed = self.timing, now - self._round.start
+        work = {phase: timing.work(phase, leader) for phase in phases}
+        crowding = sum(timing.crowding(phase, leader) for phase in phases)
+        slack = self._slack(timing.least(phases, leader), crowding, elapsed, stalls)
+        total, even = sum(work.values()), 1 / len(phases)
+        budgets = {}
+        for phase, seconds in work.items():
+            part = _EVENLY * even + (1 - _EVENLY) * (seconds / total if total else even)
+            budget = seconds + slack * part
+            if phase == "aggregate":  # it will take all that it is given
+                budget = budget if stalls else min(budget, max(self._aggregation, 2 * seconds))
+                budget = max(budget, self.ready + self._aggregation - elapsed)
+            elif phase in timing.election and stalls < STUBBORN:  # early on, much time is left
+                budget = min(budget, 2 * seconds + timing.timeout)
+            budgets[phase] = self._bounded(budget + timing.epoch)
+        return budgets
 
-    def timeout(self, tolerated: int, hop: float) -> float:
-        """By default short enough to pass all the faulty leaders tolerated while others train."""
-        automatic = self._bcfl.deadline / max(20, 4 * (tolerated + 1))
-        return self._bcfl.timeout or max(automatic, 2 * hop)
+    def _slack(self, least: float, crowding: float, elapsed: float, stalls: int) -> float:
+        """Beyond `least`; less the time for another leader, if this one is left enough."""
+        left = self._round.deadline - elapsed
+        if stalls >= STUBBORN or left <= least:  # a late block is better than none
+            left += (PATIENCE - 1) * self._round.deadline
+        kept = max(self._retry(), _MOST_RESERVE * left)
+        affordable = stalls < STUBBORN and left - kept >= 2 * least + crowding
+        return max(left - kept * affordable - least, 0.0)
 
-    def _spare(self, budgets: Mapping[str, float]) -> float:
-        spare = sum(budgets[name] - self._floor[name] for name in self._agreement)
-        return max(spare, self._shortest)
+    def _retry(self) -> float:
+        return self.timing.timeout + _MARGIN * self.timing.least(self.timing.takeover)
 
-    def _slack(self, phases: Sequence[str], span: float, hop: float) -> float:
-        return span - sum(self._floor[name] + hop * (name in self._bits) for name in phases)
+    def _cheapest_stretch(self, spare: float) -> float:
+        """Aggregation's part of `spare`, for the least `n C^3 / train^2 + A^3 / aggregate^2`."""
+        train, aggregate = self.timing.work("train"), self.timing.work("aggregate")
+        part = aggregate and aggregate / (aggregate + train * self.timing.size ** (1 / 3))
+        return float(part * (spare + train + aggregate) - aggregate)
 
-    def _share(self, phases: Sequence[str], span: float, hop: float, reserve: float) -> Budgets:
-        slack = max(self._slack(phases, span, hop), 0.0) * (1 - reserve)
-        total, even = sum(self._least[name] for name in phases), 1 / len(phases)
-        sizes = {
-            name: self._least[name] / total if 0 < total < math.inf else even for name in phases
-        }
-        return {
-            name: self._budget(name, slack * (EVENLY * even + (1 - EVENLY) * size))
-            for name, size in sizes.items()
-        }
+    def _within_period(self, stretch: float) -> float:
+        """Rounds agree one at a time, so an agreement longer than the period builds a queue."""
+        room = self.timing.bcfl.period - self.timing.least(self.timing.agreement)
+        return max(min(stretch, room / 2), 0.0)
 
-    def _budget(self, phase: str, extra: float) -> float:
-        return min(max(self._floor[phase] + extra, self._shortest), PATIENCE * self._bcfl.deadline)
+    def _plan_training(self, latest: float, lag: float) -> None:
+        """A server too slow for the common plan gets until `latest`, at the reserve's expense."""
+        timing, self._hops = self.timing, self.timing.hops
+        train = timing.alone["train"]
+        sending = timing.alone["update"] + timing.epoch + self._hops
+        needed = train + timing.epoch + sending
+        keeps_up = train <= max(timing.bcfl.period, train[TYPICAL])
+        awaited = (needed <= latest * (1 + GRACE)) & keeps_up
+        arrival = np.where(awaited, np.minimum(_MARGIN * needed, latest), 0.0).clip(min=self.ready)
+        typical = max(self.ready - sending[TYPICAL], train[TYPICAL] + timing.epoch)
+        training = np.where(awaited, arrival - sending, typical)
+        self.training = [self._bounded(seconds) for seconds in training[:TYPICAL]]
+        self.awaited, self.cutoff = awaited[:TYPICAL], min(float(arrival.max()) + lag, latest)
+
+    def _bounded(self, seconds: float) -> float:
+        deadline = self._round.deadline
+        return min(max(float(seconds), 1e-6 * deadline), PATIENCE * deadline)

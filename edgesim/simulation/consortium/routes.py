@@ -18,7 +18,10 @@ from edgesim.topology.network import Network
 class Paths:
     """The shortest paths while a given set of parts is down."""
 
-    def __init__(self, size: int, latencies: dict[Part, float], down: set[Part]) -> None:
+    def __init__(
+        self, size: int, latencies: dict[Part, float], down: set[Part], quorum: int
+    ) -> None:
+        self._quorum = quorum
         self.up: Flags = np.array([(server,) not in down for server in range(size)])
         live = [(a, b) for a, b in latencies if (a, b) not in down and self.up[a] and self.up[b]]
         ends = np.array(live, dtype=np.int32).reshape(-1, 2).T
@@ -38,6 +41,18 @@ class Paths:
         return float(self.delays.max(initial=0.0, where=np.isfinite(self.delays)))
 
     @cached_property
+    def quorum_delays(self) -> Floats:
+        """For each server, a bound on the delay between any two of the quorum nearest to it."""
+        reach = np.partition(self.delays, self._quorum - 1, axis=1)[:, self._quorum - 1]
+        bounds: Floats = np.minimum(2 * reach, self.diameter)
+        return bounds
+
+    @cached_property
+    def has_quorum(self) -> bool:
+        """Whether enough live servers can reach each other to agree."""
+        return int(self.largest_side.sum()) >= self._quorum
+
+    @cached_property
     def largest_side(self) -> Flags:
         """The largest set of live servers that can all reach each other."""
         _, sides = connected_components(self._matrix, directed=False)
@@ -54,7 +69,7 @@ class Paths:
 class Routes:
     """The network as it is now. `changed` fires when a server or link goes down or comes back."""
 
-    def __init__(self, clock: Clock, network: Network, outages: Outages) -> None:
+    def __init__(self, clock: Clock, network: Network, outages: Outages, quorum: int) -> None:
         index = {name: position for position, name in enumerate(network)}
         self._latencies: dict[Part, float] = {
             tuple(sorted((index[a], index[b]))): latency
@@ -62,12 +77,16 @@ class Routes:
         }
         self._clock, self._size, self._outages = clock, len(network), outages
         self._failures = sorted(start for spans in outages.values() for start, _ in spans)
-        self.paths = Paths(self._size, self._latencies, set())
+        self.quorum = quorum
+        self.paths = Paths(self._size, self._latencies, set(), quorum)
+        self.absent_since = np.full(self._size, math.inf)  # from the largest side, in seconds
         self.changed = clock.event()
 
     def reroute(self, down: set[Part]) -> None:
         """Route around these parts from now on."""
-        self.paths = Paths(self._size, self._latencies, down)
+        self.paths = Paths(self._size, self._latencies, down, self.quorum)
+        since = np.minimum(self.absent_since, self._clock.now)
+        self.absent_since = np.where(self.paths.largest_side, math.inf, since)
         changed, self.changed = self.changed, self._clock.event()
         changed.succeed()
 

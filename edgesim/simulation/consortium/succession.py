@@ -1,16 +1,21 @@
 """Who leads a round, and when the next in line takes over."""
 
+import itertools
+import math
+
+import numpy as np
 import simpy
 
 from edgesim.scenario import Scenario
 from edgesim.simulation.consortium.catch_up import CatchUp
 from edgesim.simulation.consortium.faults import Part
 from edgesim.simulation.consortium.members import Member, Members, Steps
-from edgesim.simulation.consortium.plan import PATIENCE, Budgets, Planner
+from edgesim.simulation.consortium.plan import PATIENCE, STUBBORN, Plan
 from edgesim.simulation.consortium.rounds import Hold, Round
 from edgesim.simulation.consortium.routes import Routes
+from edgesim.simulation.consortium.timing import Timing
 from edgesim.simulation.consortium.updates import Updates
-from edgesim.simulation.consortium.view import View
+from edgesim.simulation.consortium.view import Decision, View
 
 
 class Succession:
@@ -20,91 +25,119 @@ class Succession:
         self, members: Members, routes: Routes, protocol: type[View], scenario: Scenario
     ) -> None:
         self._members, self._routes, self._protocol = members, routes, protocol
-        self._clock, self._size = members.clock, len(members.all)
-        self._quorum = protocol.quorum_of(self._size)
-        self._planner = Planner(members, scenario.policy.epoch, protocol.ELECTION, protocol.VOTES)
+        self._clock, self._horizon = members.clock, scenario.horizon
+        self._timing = Timing(members, routes, scenario, protocol.ELECTION, protocol.VOTES)
         self._catch_up = CatchUp(members, routes)
         self._floor = simpy.Resource(self._clock)  # rounds may train at once, but agree in turn
-        self._views, self._horizon = 0, scenario.horizon
+        self._views = itertools.count()
+        self._incumbent = members.all[0]  # the leader of the latest view
+        self._last: Decision | None = None
 
     def play(self, round_: Round) -> Steps[None]:
         """Run one round."""
-        first = self._planner.first(self._routes.paths.diameter)
-        updates = Updates(self._members, self._routes, round_, self._leader(round_), first)
+        plan = Plan(self._timing, round_)
+        updates = Updates(self._members, self._routes, round_, self._first_leader(round_), plan)
         self._catch_up.start()
         with self._floor.request() as turn:
             yield turn
-            planned = round_.start + first["train"] + first["update"]
-            round_.note_overrun(Hold("queue"), self._clock.now - planned)
-            yield from self._try_leaders(round_, updates, first)
+            round_.note_overrun(Hold("queue"), self._clock.now - round_.start - plan.ready)
+            yield from self._try_leaders(round_, updates, plan)
         updates.abandon()
         if round_.block is None:
             round_.finish = float(self._clock.now)
 
     def note_faults(self, down: set[Part]) -> None:
         """Take note of the parts that are down from now on."""
+        if not self._members.bcfl.rotates and self._given_up_at(self._incumbent) <= self._clock.now:
+            next(self._views)  # its term ended, even if it returns before the next round
+            self._incumbent = self._after(self._incumbent)
         self._routes.reroute(down)
         if self._clock.now <= self._horizon or self._floor.count:  # else the run is over
             self._catch_up.start()
 
-    def _leader(self, round_: Round, passed: int = 0) -> Member:
-        return self._members.all[(round_.number + passed) % self._size]
+    def _first_leader(self, round_: Round) -> Member:
+        everyone = self._members.all
+        rotates = self._members.bcfl.rotates
+        return everyone[round_.number % len(everyone)] if rotates else self._incumbent
 
-    def _try_leaders(self, round_: Round, updates: Updates, first: Budgets) -> Steps[None]:
+    def _after(self, leader: Member) -> Member:
+        return self._members.all[(leader.index + 1) % len(self._members.all)]
+
+    def _try_leaders(self, round_: Round, updates: Updates, plan: Plan) -> Steps[None]:
         given_up = self._clock.at(round_.start + PATIENCE * round_.deadline + round_.rounding)
-        passed = stalls = 0
+        leader, stalls = self._first_leader(round_), 0
         while not given_up.processed:
-            view = self._view(round_, self._leader(round_, passed), first, stalls)
-            yield from self._watch(view, updates, given_up)
-            self._catch_up.settle(first["propose"])
-            if round_.block:
-                return
-            if view.decided:  # on an earlier round's block; this leader goes on to its own
-                round_.note_overrun(Hold("queue"), view.budgets["propose"])
+            leader = self._first_fit(leader, round_, plan, stalls)
+            if (informed := self._informed_at(leader)) > self._clock.now:
+                yield self._clock.at(informed) | given_up
                 continue
-            round_.setback, passed = view.hold, passed + 1
-            if not self._has_quorum():
-                round_.setback = self._lack_of_quorum()
+            self._incumbent, round_.leader, round_.views = leader, leader.name, round_.views + 1
+            view = self._protocol(
+                self._members, self._routes, round_, next(self._views), leader, plan, stalls
+            )
+            yield from self._watch(view, updates, given_up)
+            if view.decision:
+                self._last = view.decision
+                self._clock.process(self._wind_up(view, view.decision))
+                if round_.block:
+                    return
+                # That was an earlier round's block; this leader goes on to its own.
+                round_.note_overrun(Hold("queue"), self._timing.least(self._timing.agreement))
+                continue
+            self._catch_up.start()
+            round_.setback = view.hold if self._routes.paths.has_quorum else self._lack_of_quorum()
+            leader = self._after(leader)
             stalls += round_.setback.phase not in ("fault", "quorum")
             if updates.exhausted:
                 return
-            while not self._has_quorum() and not given_up.processed:
+            while not self._routes.paths.has_quorum and not given_up.processed:
                 yield self._routes.changed | given_up
 
-    def _view(self, round_: Round, leader: Member, first: Budgets, stalls: int) -> View:
-        hop = self._routes.paths.diameter
-        left = round_.start + round_.deadline - self._clock.now
-        budgets = self._planner.again(first, left, hop, stalls)
-        if round_.views == 0:
-            budgets = {name: budgets[name] for name in self._protocol.ELECTION} | first
-        timeout = self._planner.timeout(self._size - self._quorum, hop)
-        number, self._views = self._views, self._views + 1
-        round_.views, round_.leader = round_.views + 1, leader.name
-        return self._protocol(self._members, self._routes, round_, number, leader, budgets, timeout)
+    def _first_fit(self, leader: Member, round_: Round, plan: Plan, stalls: int) -> Member:
+        """Pass over the leaders that are known to be gone or too slow; each counts as a view."""
+        for passed in range(len(self._members.all) * self._routes.paths.has_quorum):
+            candidate = self._members.all[(leader.index + passed) % len(self._members.all)]
+            present = self._given_up_at(candidate) > self._clock.now
+            if present and (stalls >= STUBBORN or plan.can_lead(candidate.index)):
+                round_.views += passed
+                for _ in range(passed):
+                    next(self._views)
+                return candidate
+        return leader
+
+    def _given_up_at(self, leader: Member) -> float:
+        """When a quorum will have been without this server for the time-out, if things stay."""
+        if not self._routes.paths.has_quorum:
+            return math.inf
+        return float(self._routes.absent_since[leader.index]) + self._timing.timeout
+
+    def _informed_at(self, leader: Member) -> float:
+        """When the last block reaches a leader to whom it is still on its way; else 0."""
+        if self._last is None or leader.replica.holds(self._last.block):
+            return 0.0
+        return float(np.nan_to_num(self._last.known[leader.index], posinf=0.0))
 
     def _watch(self, view: View, updates: Updates, given_up: simpy.Event) -> Steps[None]:
         """Play a view; cut it short if a quorum has been without its leader for the time-out."""
         playing = self._clock.process(_until_interrupted(view.play(updates)))
-        silence: simpy.Event | None = None
         while playing.is_alive and not given_up.processed:
-            if not (view.needs_leader and self._is_cut_off(view.leader)):
-                silence = None
-            elif silence is None:
-                silence = self._clock.timeout(view.timeout)
-            elif silence.processed:
+            alarms = [playing, given_up, self._routes.changed]
+            if view.needs_leader and (deposed := self._given_up_at(view.leader)) < math.inf:
+                alarms.append(self._clock.at(deposed))
+            yield self._clock.any_of(alarms)
+            if view.needs_leader and self._given_up_at(view.leader) <= self._clock.now:
                 view.hold = Hold("fault", view.leader.name)
                 break
-            alarms = [playing, given_up, self._routes.changed]
-            yield self._clock.any_of([*alarms, silence] if silence else alarms)
-        view.close()
+        if not view.decision:
+            view.close()
         if playing.is_alive:
             playing.interrupt()
 
-    def _has_quorum(self) -> bool:
-        return int(self._routes.paths.largest_side.sum()) >= self._quorum
-
-    def _is_cut_off(self, leader: Member) -> bool:
-        return self._has_quorum() and not self._routes.paths.largest_side[leader.index]
+    def _wind_up(self, view: View, decision: Decision) -> Steps[None]:
+        """The next view does not wait for the far, the slow or the dead to commit."""
+        yield self._clock.at(decision.known.max(initial=0.0, where=np.isfinite(decision.known)))
+        view.close()
+        self._catch_up.settle(decision.block.height, view.plan.for_catching_up())
 
     def _lack_of_quorum(self) -> Hold:
         """Names a server that is down, else one that is cut off."""

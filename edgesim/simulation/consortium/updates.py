@@ -8,6 +8,7 @@ import numpy as np
 
 from edgesim.simulation.consortium.chain import Block
 from edgesim.simulation.consortium.members import Member, Members, Steps, Work, cancel
+from edgesim.simulation.consortium.plan import Plan
 from edgesim.simulation.consortium.rounds import Hold, Round
 from edgesim.simulation.consortium.routes import Routes
 
@@ -21,22 +22,21 @@ class Updates:
         routes: Routes,
         round_: Round,
         leader: Member,
-        budgets: Mapping[str, float],
+        plan: Plan,
     ) -> None:
         self._members, self._routes, self._round, self._leader = members, routes, round_, leader
-        self._clock, self._seconds, bcfl = members.clock, budgets["update"], members.bcfl
-        self._planned = round_.start + budgets["train"] + budgets["update"]
-        self._stated_cutoff = round_.start + (bcfl.cutoff or 0.0)
-        self._awaited_until = -math.inf if bcfl.cutoff else self._planned  # plus propagation
+        self._clock, self._plan, bcfl = members.clock, plan, members.bcfl
+        self._cutoff = round_.start + plan.cutoff
         self._trained: dict[int, Block | None] = {}  # server -> the block that it trained from
         self._arrivals = np.full(len(members.all), math.inf)  # at the present leader
         self._running: dict[int, Work] = {}  # a server trains or sends, never both
+        self._busy = np.zeros(len(members.all), bool)  # those same servers
         self._news = self._clock.event()  # one of those jobs has ended
         self._entrants, self._abandoned = members.live(), False
         size = {"cycles": bcfl.cycles, "stored": bcfl.data + bcfl.update}
         for member in self._entrants:
             then = partial(self._finish_training, member, member.replica.head)
-            self._start(member, "train", budgets["train"], then, size)
+            self._start(member, "train", plan.training[member.index], then, size)
 
     @property
     def exhausted(self) -> bool:
@@ -56,19 +56,21 @@ class Updates:
 
     def ask_again(self, seconds: float) -> None:
         """Have the updates that went to earlier leaders, or were lost, sent to the present one."""
-        self._seconds = seconds
-        reachable = self._routes.paths.delays[self._leader.index] < math.inf
-        for index in sorted(self._trained):
-            if reachable[index] and self._arrivals[index] == math.inf:
-                if index not in self._running:
-                    self._send(self._members.all[index])
-                self._awaited_until = max(self._awaited_until, self._clock.now + seconds)
+        delays = self._routes.paths.delays[self._leader.index]
+        lacking = [i for i in sorted(self._trained) if delays[i] < self._arrivals[i] == math.inf]
+        for index in lacking:
+            if self._plan.awaited[index]:
+                self._cutoff = max(self._cutoff, self._clock.now + seconds + delays[index])
+        for index in lacking:
+            if not self._busy[index]:
+                self._send(self._members.all[index])
 
     def gather(self) -> Steps[dict[int, Block | None]]:
-        """Wait for all updates or the cut-off, then for at least one if any may still come."""
+        """Wait for the updates or the cut-off, then for at least one if any may still come."""
         clock = self._clock
         while (enough := self._enough_at()) > clock.now:
-            yield clock.any_of([self._news, *([clock.at(enough)] if enough < math.inf else [])])
+            alarms = [clock.at(enough)] if enough < math.inf else []
+            yield clock.any_of([self._news, self._routes.changed, *alarms])
         arrived = np.flatnonzero(self._arrivals <= clock.now).tolist()
         return {index: self._trained[index] for index in arrived}
 
@@ -78,14 +80,20 @@ class Updates:
         cancel(list(self._running.values()))
 
     def _enough_at(self) -> float:
-        cutoff = max(self._stated_cutoff, self._awaited_until + self._routes.paths.diameter)
-        cutoff += self._round.rounding
-        first, last = float(self._arrivals.min()), float(self._arrivals.max())
+        cutoff, first = self._cutoff + self._round.rounding, float(self._arrivals.min())
         if first < math.inf:
-            return min(last, max(cutoff, first))
+            return max(min(self._last_awaited(), cutoff), first)
         if self._running:
             return math.inf
         return cutoff if self._trained else 0.0
+
+    def _last_awaited(self) -> float:
+        """A stated cut-off holds for all; else only updates that can still come are waited for."""
+        if self._members.bcfl.cutoff:
+            return float(self._arrivals.max())
+        reachable = self._routes.paths.delays[self._leader.index] < math.inf
+        coming = (self._arrivals < math.inf) | (self._busy & reachable)
+        return float(self._arrivals.max(initial=0.0, where=coming & self._plan.awaited))
 
     def _start(
         self,
@@ -98,12 +106,13 @@ class Updates:
         def ended(_: object) -> None:
             if self._running[member.index][1] is job:  # unless `then` has started the next
                 del self._running[member.index]
+                self._busy[member.index] = False
             news, self._news = self._news, self._clock.event()
             news.succeed()
 
         job = self._members.work(self._round, member, phase, seconds, then, **size)
         job.done.callbacks.append(ended)
-        self._running[member.index] = member, job
+        self._running[member.index], self._busy[member.index] = (member, job), True
 
     def _finish_training(self, member: Member, base: Block | None) -> None:
         self._trained[member.index] = base
@@ -114,7 +123,8 @@ class Updates:
             self._deliver(member)
         elif not self._abandoned:
             bits, then = self._members.bcfl.update, partial(self._deliver, member)
-            seconds = max(self._seconds, self._planned - self._clock.now)
+            delay = self._routes.paths.delays[member.index, self._leader.index]
+            seconds = self._plan.for_update(member.index, self._cutoff - self._clock.now, delay)
             self._start(member, "update", seconds, then, {"bits": bits, "stored": bits})
 
     def _deliver(self, member: Member) -> None:

@@ -2,19 +2,32 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 import simpy
 
-from edgesim.simulation.consortium.chain import Proposal
+from allocators.physics import Floats
+from edgesim.simulation.consortium.chain import Block, Proposal
 from edgesim.simulation.consortium.members import Member, Members, Steps, Work, cancel
+from edgesim.simulation.consortium.plan import Budgets, Plan
 from edgesim.simulation.consortium.rounds import Hold, Round
 from edgesim.simulation.consortium.routes import Routes
 from edgesim.simulation.consortium.tally import Tally
 from edgesim.simulation.consortium.updates import Updates
+
+
+class Decision(NamedTuple):
+    """A block that one server has committed. By the `known` times, each other one can too.
+
+    The messages that sufficed for the first have all been sent, and no path is longer than the
+    way round by that server.
+    """
+
+    block: Block
+    known: Floats
 
 
 @dataclass(eq=False)
@@ -32,9 +45,9 @@ class View(ABC):
     round: Round
     number: int
     leader: Member
-    budgets: Mapping[str, float]
-    timeout: float
-    decided: bool = False  # some server has committed the proposal
+    plan: Plan
+    stalls: int  # earlier views of this round that ran out of time under a live leader
+    decision: Decision | None = None
     needs_leader: bool = True  # the view cannot succeed without it
     hold: Hold = Hold("")  # noqa: RUF009 - what the view is waiting for
     closed: bool = False
@@ -43,9 +56,8 @@ class View(ABC):
 
     def __post_init__(self) -> None:
         self.clock, self.size = self.members.clock, len(self.members.all)
-        self.quorum = self.quorum_of(self.size)
-        self.elected, self._proposed, self._settled = (self.clock.event() for _ in range(3))
-        self._holders = 0
+        self.quorum, self._budgets = self.routes.quorum, Budgets()
+        self.elected, self._proposed, self._decided = (self.clock.event() for _ in range(3))
 
     @staticmethod
     @abstractmethod
@@ -65,11 +77,12 @@ class View(ABC):
         """The phase that lacks a quorum, and a server that has not answered in it."""
 
     def play(self, updates: Updates) -> Steps[None]:
-        """Return when every server has the block, or a phase has timed out."""
+        """Return when a server has committed, or a phase has timed out."""
         carried: Proposal | None = None
         updates.turn_to(self.leader)
         if not self._follows_on():
             self.hold = Hold("election", self.leader.name)
+            self._share_time(*self.plan.timing.takeover)
             self.start_election()
             if not (yield from self._within(self.elected, *self.ELECTION)):
                 return
@@ -77,8 +90,8 @@ class View(ABC):
         if carried:
             block, cycles = carried.block, 0.0
         else:
-            if self.round.views > 1:
-                updates.ask_again(self.budgets["update"])
+            self._share_time("update", *self.plan.timing.agreement)
+            updates.ask_again(self._budgets["update"])
             self.hold = updates.missing()
             if not (bases := (yield from updates.gather())):
                 self.hold = updates.missing()
@@ -94,7 +107,7 @@ class View(ABC):
         self.closed = True
         for tally in self._tallies:
             tally.close()
-        if not self.decided:
+        if not self.decision:
             cancel(self._works)
 
     def win(self, carried: Proposal | None) -> None:
@@ -134,9 +147,10 @@ class View(ABC):
     def commit(self, member: Member, proposal: Proposal) -> None:
         """One server commits the proposal."""
         self.members.commit(member, proposal, self.leader)
-        self.decided, self._holders = True, self._holders + 1
-        if self._holders == self.size:
-            self._settled.succeed()
+        if not self.decision:
+            known = self.clock.now + self.routes.paths.delays[member.index] + self.round.rounding
+            self.decision = Decision(proposal.block, known)
+            self._decided.succeed()
 
     def silent(self, phase: str, tally: Tally) -> Hold:
         """Blame a server that has not sent its message: one that is up, if there is any."""
@@ -153,27 +167,36 @@ class View(ABC):
         chain = self.leader.replica.chain
         return self.number == (chain[-1].view + 1 if chain else 0)
 
+    def _share_time(self, *phases: str) -> None:
+        now = float(self.clock.now)
+        self._budgets |= self.plan.budgets(phases, self.leader.index, now, self.stalls)
+
     def _agree(self, proposal: Proposal, cycles: float) -> Steps[None]:
-        def propose() -> None:
-            self.hold, others = Hold("propose", self.leader.name), self.size - 1
-            self._submit(self.leader, "propose", leave, others, others * self.members.bcfl.update)
+        aggregated, others = self.clock.event(), self.size - 1
 
         def leave() -> None:
             self._proposed.succeed()
+            self._share_time(*self.VOTES)
             self.spread(proposal)
 
         self.hold = Hold("aggregate", self.leader.name)
-        self._submit(self.leader, "aggregate", propose, cycles=cycles)
-        if (yield from self._within(self._proposed, "aggregate", "propose")):
+        self._share_time(*self.plan.timing.agreement)
+        self._submit(self.leader, "aggregate", aggregated.succeed, cycles=cycles)
+        if not (yield from self._within(aggregated, "aggregate")):
+            return
+        self.hold = Hold("propose", self.leader.name)
+        self._share_time("propose", *self.VOTES)
+        self._submit(self.leader, "propose", leave, others, others * self.members.bcfl.update)
+        if (yield from self._within(self._proposed, "propose")):
             self.hold = Hold(self.VOTES[0])
-            yield from self._within(self._settled, *self.VOTES)
+            yield from self._within(self._decided, *self.VOTES)
             self.hold = self.awaited()
 
     def _submit(
         self,
         member: Member,
         phase: str,
-        then: Callable[[], None],
+        then: Callable[[], object],
         copies: int = 0,
         bits: float = 0.0,
         cycles: float = 0.0,
@@ -183,14 +206,15 @@ class View(ABC):
             if not self.closed:
                 then()
 
-        seconds = self.budgets[phase]
+        seconds = self._budgets[phase]
         job = self.members.work(self.round, member, phase, seconds, leave, bits=bits, cycles=cycles)
         self._works.append((member, job))
 
     def _within(self, event: simpy.Event, *phases: str) -> Steps[bool]:
         """Wait for an event until the phases, their propagation and the time-out have passed."""
-        planned = sum(self.budgets[phase] for phase in phases)
-        yield event | self.clock.timeout(planned + self.timeout + self.round.rounding)
+        timing = self.plan.timing
+        planned = sum(self._budgets[phase] for phase in phases)
+        yield event | self.clock.timeout(planned + timing.timeout + self.round.rounding)
         if not event.triggered:  # by the paths as they are now, which faults may have lengthened
-            yield event | self.clock.timeout((len(phases) + 1) * self.routes.paths.diameter)
+            yield event | self.clock.timeout((len(phases) + 1) * timing.hops[self.leader.index])
         return event.triggered
