@@ -2,12 +2,16 @@
 
 import dataclasses
 import inspect
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from edgesim.cli import options
+from edgesim.cli.reading_view import print_readings
 from edgesim.cli.terminal import (
     note,
     number,
@@ -32,18 +36,21 @@ def check(
     settings: options.Settings = None,
     as_json: options.Json = False,
 ) -> None:
-    """Check a scenario without running it, and show its load."""
+    """Check a scenario without running it, and show its load and how its files were read."""
     from edgesim.scenario import load
     from edgesim.workload.offered_load import offered_load
 
-    loaded = load(scenario, options.overrides(settings))
+    with _noting_warnings() as doubts:
+        loaded = load(scenario, options.overrides(settings))
     offered = offered_load(loaded)
     if as_json:
         skipped = {name: rows.skipped for name, rows in loaded.trace_rows.items()}
         heading = {"scenario": loaded.name, "horizon": loaded.horizon, "skipped_rows": skipped}
-        print_json(heading | dataclasses.asdict(offered))
+        found = {"warnings": [*doubts, *offered.warnings], "files": loaded.readings}
+        print_json(heading | dataclasses.asdict(offered) | found)
     else:
         _print_load(loaded, offered)
+        print_readings(loaded.readings)
     for warning in offered.warnings[:_MOST_ROWS]:
         note(warning, "warning", "yellow")
     if len(offered.warnings) > _MOST_ROWS:
@@ -94,6 +101,21 @@ def schema() -> None:
     from edgesim.scenario.schema import json_schema
 
     print_json(json_schema())
+
+
+@contextmanager
+def _noting_warnings() -> Iterator[dict[str, None]]:
+    """Warnings are shown as usual, and their texts kept, each once."""
+    texts: dict[str, None] = {}
+    show = warnings.showwarning
+
+    def keep(message: Warning | str, *details: Any, **options: Any) -> None:
+        texts[str(message)] = None
+        show(message, *details, **options)
+
+    with warnings.catch_warnings():
+        warnings.showwarning = keep
+        yield texts
 
 
 def _describe_allocator(name: str) -> str:

@@ -2,50 +2,65 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable
+from itertools import islice
+from typing import Any
+
+import pyarrow.compute as pc
+
+from edgesim.files.cells import DURATION, NUMBER, TEXT, Cells
 
 _GROUPERS = " '\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\N{THIN SPACE}\u2019"
+_MINUS = "\N{MINUS SIGN}"
 _OTHER = {".": ",", ",": "."}
+_ENOUGH = 200  # numbers, to tell a column's decimal mark
 
 
-def _pattern(mark: str) -> re.Pattern[str]:
+def _pattern(mark: str) -> str:
     other = re.escape(_OTHER[mark])
     grouped = rf"[1-9]\d{{0,2}}(?:[{_GROUPERS}]\d{{3}})+|[1-9]\d{{0,2}}(?:{other}\d{{3}})+"
     indian = r"|[1-9]\d?(?:,\d\d)+,\d{3}" if mark == "." else ""
     point = re.escape(mark)
     digits = rf"(?:{grouped}{indian}|\d+)(?:{point}\d*)?|{point}\d+"
-    return re.compile(rf"[-+]?(?:{digits})(?:[eE][-+]?\d{{1,4}})?", re.ASCII)
+    return rf"^[-+{_MINUS}]?(?:{digits})(?:[eE][-+{_MINUS}]?\d{{1,4}})?$"
 
 
 _PATTERNS = {mark: _pattern(mark) for mark in _OTHER}
-_TO_PLAIN = {mark: str.maketrans(mark, ".", _GROUPERS + other) for mark, other in _OTHER.items()}
-_PLAIN = re.compile(r"[-+0-9.eE\n]*")
 
 
-def plain_number(text: str, mark: str) -> str | None:
-    """The text as `float` takes it, if it is a number with this decimal mark."""
-    text = text.strip().replace("\N{MINUS SIGN}", "-")
-    return text.translate(_TO_PLAIN[mark]) if _PATTERNS[mark].fullmatch(text) else None
+def is_number(text: str) -> bool:
+    """Whether this is a number with either decimal mark."""
+    return any(re.match(pattern, text, re.ASCII) for pattern in _PATTERNS.values())
 
 
-def all_plain(texts: list[str]) -> bool:
-    """Whether these hold only the characters of numbers as a program writes them."""
-    return _PLAIN.fullmatch("\n".join(texts)) is not None
+def plain_numbers(cells: Cells, mark: str) -> Any:
+    """Each number as `float` takes it, with all its digits; "nan" for any other cell."""
+    written = (cells.kinds == TEXT) & cells.matching(_PATTERNS[mark])
+    text = cells.text
+    if (written & cells.matching("[^-+0-9eE.]" if mark == "." else "[^-+0-9eE]")).any():
+        text = pc.replace_substring_regex(text, f"[{_GROUPERS}{_OTHER[mark]}]", "")
+        text = pc.replace_substring(pc.replace_substring(text, mark, "."), _MINUS, "-")
+    stored = ((cells.kinds == NUMBER) | (cells.kinds == DURATION)) & cells.filled()
+    if written.all():
+        return text
+    return pc.if_else(written, text, pc.if_else(stored, cells.text, "nan"))
 
 
-def evident_mark(texts: Iterable[str], enough: int = 200) -> str | None:
+def evident_mark(cells: Cells) -> str | None:
     """The decimal mark that most of the numbers with only one reading use; None if none has."""
-    votes: Counter[str] = Counter()
-    for text in texts:
-        if "." in text or "," in text:
-            fitting = [mark for mark in _OTHER if plain_number(text, mark) is not None]
-            if len(fitting) == 1:
-                votes[fitting[0]] += 1
-                if votes.total() >= enough:
-                    break
-    return votes.most_common(1)[0][0] if votes else None
+    readings = map(_readings, cells.batches())
+    votes = ("." if vote else "," for point, comma in readings for vote in point[point != comma])
+    marks = Counter(islice(votes, _ENOUGH))
+    return marks.most_common(1)[0][0] if marks else None
 
 
-def is_ambiguous(text: str) -> bool:
-    """Whether this is like 1.234 or 1,234, which differ a thousandfold by decimal mark."""
-    return ("." in text or "," in text) and all(plain_number(text, mark) for mark in _OTHER)
+def first_ambiguous(cells: Cells) -> int | None:
+    """The first like 1.234 or 1,234, which differ a thousandfold by decimal mark."""
+    point, comma = _readings(cells)
+    both = point & comma
+    return int(both.argmax()) if both.any() else None
+
+
+def _readings(cells: Cells) -> list[Any]:
+    """For each mark, which of the cells that hold a point or a comma are numbers with it."""
+    marked = (cells.kinds == TEXT) & cells.matching("[.,]")
+    return [marked & cells.matching(p) if marked.any() else marked for p in _PATTERNS.values()]

@@ -1,62 +1,101 @@
-"""Tables of numbers and names, with every bad cell traced to its row and column."""
+"""The one reader of tables: numbers and names, with every bad cell traced to its row and column."""
 
-import contextlib
 import re
-import reprlib
 import warnings
 from collections.abc import Iterable
-from decimal import Decimal
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from allocators.physics import Flags, Floats
 from edgesim.errors import InputError
+from edgesim.files.cells import DURATION, NUMBER, OTHER, TEXT, Cells, Indices, distinct
 from edgesim.files.headers import Wanted
-from edgesim.files.numerals import all_plain, evident_mark, is_ambiguous, plain_number
-from edgesim.files.sheets import Sheet, read_sheet
+from edgesim.files.layout import GUESSED, Layout, Ref
+from edgesim.files.names import normal_form, one_spelling
+from edgesim.files.numerals import evident_mark, first_ambiguous, plain_numbers
+from edgesim.files.rows import Sheet
+from edgesim.files.sheets import as_content, read_sheet, read_table_bytes
 
 _GUARD = re.compile(r"^'(?=[-=+@\t\r\n'])")  # stops spreadsheets from taking text for a formula
 
+Field = Ref | tuple[Ref, ...]  # a column, or several that are joined with spaces
+Reading = dict[str, Any]  # how a file was read, as `edgesim check --json` gives it
+
+
+class Names(NamedTuple):
+    """The different names in a column, and the index of each row's."""
+
+    names: list[str]
+    codes: Indices
+
+    def renamed(self, names: list[str]) -> "Names":
+        """With each name replaced by the one in its place; equal names become one."""
+        indices = {name: index for index, name in enumerate(dict.fromkeys(names))}
+        codes = np.array([indices[name] for name in names], dtype=np.int32)
+        return Names(list(indices), codes[self.codes])
+
 
 class Table:
-    """`numbers` and `texts` stop at a bad cell; the `read_` methods note it in `problems`."""
+    """`numbers` and `texts` stop at a bad cell; the `read_` methods note it and go on."""
 
     def __init__(self, path: Path, sheet: Sheet, decimal: str | None) -> None:
         self.path = path
-        # By position: the first column at fault (None for the row as a whole), and the fault.
-        self.problems: dict[int, tuple[str | None, str]] = {
-            index: (None, problem) for index, problem in sheet.misshapen.items()
-        }
+        self.header = sheet.header
         self._sheet = sheet
         self._decimal = decimal
-        self._numeric = list(sheet.columns)
-        self._marks: dict[str, str] = {}
+        self._cells: dict[Field, Cells] = dict(sheet.columns.items())
+        self._numeric: list[Field] = list(sheet.columns)
+        self._marks: dict[Field, str] = {}
+        self._good = np.ones(len(self), dtype=bool)
+        self._good[sheet.misshapen] = False
+        # The first row with each fault: its position, the column if it is a cell's, the fault.
+        self._problems: list[tuple[int, Field | None, str]] = [
+            (int(index), None, sheet.fault) for index in sheet.misshapen[:1]
+        ]
 
     def __len__(self) -> int:
         return len(self._sheet.rows)
 
     @property
-    def columns(self) -> list[str]:
-        """The names of the columns that were read."""
+    def columns(self) -> list[Ref]:
+        """The columns that were read."""
         return list(self._sheet.columns)
 
-    def has(self, column: str) -> bool:
-        """Whether the file has this optional column."""
-        return column in self._sheet.columns
-
-    def cells(self, column: str) -> list[Any]:
+    def cells(self, column: Field) -> Cells:
         """A column as the file stores it."""
-        return self._sheet.columns[column]
+        if isinstance(column, tuple) and column not in self._cells:
+            self._cells[column] = Cells.joined([self._cells[part] for part in column])
+        return self._cells[column]
 
-    def where(self, index: int, column: str | None = None) -> str:
+    def title(self, column: Ref) -> Ref:
+        """A column's name in the header, or else its position."""
+        return self.title_at(self.header.places[column])
+
+    def title_at(self, place: int) -> Ref:
+        """The same for any column, counted from 0."""
+        titles = self.header.titles
+        return titles[place] if place < len(titles) and titles[place] else place + 1
+
+    def row_number(self, index: int) -> int:
+        """As an editor or a spreadsheet shows it."""
+        return int(self._sheet.rows[index])
+
+    def where(self, index: int, column: Field | None = None) -> str:
         """The file, row and column of a cell, for a message."""
-        place = f"{self.path}, row {self._sheet.rows[index]}"
-        return place if column is None else f"{place}, column {column!r}"
+        place = f"{self.path}, row {self.row_number(index)}"
+        return place if column is None else f"{place}, {self.mention(column)}"
 
-    def numbers(self, column: str, signed: bool = False) -> Floats:
+    def mention(self, column: Field) -> str:
+        """A column as a message names it."""
+        if isinstance(column, tuple):
+            return "columns " + " and ".join(repr(self.title(part)) for part in column)
+        return f"column {self.title(column)!r}"
+
+    def numbers(self, column: Field, signed: bool = False) -> Floats:
         """A column of finite numbers, none negative unless `signed`."""
         values = self.read_numbers(column)
         if not signed:
@@ -64,95 +103,125 @@ class Table:
         self._stop_at_problem()
         return values
 
-    def texts(self, column: str) -> list[str]:
+    def texts(self, column: Field) -> list[str]:
         """A column of names, none empty."""
-        names = self.read_texts(column)
+        names, codes = self.read_names(column)
         self._stop_at_problem()
-        return names
+        return [names[code] for code in codes.tolist()]
 
-    def expect_numbers(self, columns: Iterable[str]) -> None:
+    def expect_numbers(self, columns: Iterable[Field]) -> None:
         """Say which columns hold numbers, so that only they can settle the decimal mark."""
         self._numeric = list(columns)
 
-    def read_numbers(self, column: str) -> Floats:
+    def holds_durations(self, column: Field) -> bool:
+        """Whether the file stores a column as spans of time. As numbers, they are seconds."""
+        return bool((self.cells(column).kinds == DURATION).any())
+
+    def read_numbers(self, column: Field) -> Floats:
         """A column of numbers, with NaN for each bad cell."""
-        cells = self.cells(column)
-        if self._mark(column) == "." and set(map(type, cells)) == {str} and all_plain(cells):
-            with contextlib.suppress(ValueError):
-                return self._finite(np.array([float(cell) for cell in cells]), column)
-        return self._finite(np.array([float(text) for text in self.number_texts(column)]), column)
+        values = np.asarray(self.number_cells(column).text.cast(pa.float64()))
+        bad = ~np.isfinite(values)
+        self.flag(bad, column, f"is not a number like 12{self._mark(column)}5; mend it")
+        if self.holds_durations(column):
+            others = self.cells(column).kinds != DURATION
+            self.flag(others, column, "is not a duration like the others; give it their format")
+        return np.where(bad, np.nan, values)
 
-    def number_texts(self, column: str) -> list[str]:
+    def number_cells(self, column: Field) -> Cells:
         """A column's numbers with all their digits, as `float` takes them; "nan" if bad."""
-        mark = self._mark(column)
-        return [_number_text(cell, mark) for cell in self.cells(column)]
+        cells = self.cells(column)
+        return Cells(plain_numbers(cells, self._mark(column)), cells.kinds)
 
-    def read_texts(self, column: str) -> list[str]:
-        """A column of names, without stray spaces or a spreadsheet's guard."""
-        names = [_name(cell) for cell in self.cells(column)]
-        self.flag(np.array([not name for name in names]), column, "is not a name; mend it")
-        return names
+    def read_names(self, column: Field) -> Names:
+        """A column of names, each in one spelling, and without a spreadsheet's guard."""
+        cells = self.cells(column)
+        text = cells.text
+        if (cells.kinds != TEXT).any():  # 3.0 is the name 3, and NaN or a list is no name
+            whole = pc.replace_substring_regex(text, r"\.0$|^nan$", "")
+            text = pc.if_else(cells.kinds == NUMBER, whole, text)
+            text = pc.if_else((cells.kinds == OTHER) & cells.matching(r"^[\[{]"), "", text)
+        found = Names(*distinct(text))
+        names = [_GUARD.sub("", name).strip() for name in found.names]
+        empty = np.array([not normal_form(name) for name in names])
+        self.flag(empty[found.codes], column, "is not a name; mend it")
+        spelling = one_spelling(names)
+        return found.renamed([spelling[name] for name in names])
 
-    def flag(self, bad: NDArray[Any], column: str, problem: str) -> None:
+    def flag(self, bad: Flags, column: Field, problem: str) -> None:
         """Note that these rows' cells are bad, unless a row is known to be bad already."""
-        for index in np.flatnonzero(bad).tolist():
-            self.problems.setdefault(index, (column, problem))
+        if (fresh := bad & self._good).any():
+            self._problems.append((int(fresh.argmax()), column, problem))
+            self._good = self._good & ~bad
 
     def good_rows(self) -> Flags:
         """For each row, whether nothing is known against it."""
-        good = np.ones(len(self), dtype=bool)
-        good[list(self.problems)] = False
-        return good
+        return self._good
 
     def first_problem(self) -> str:
         """The place, fault and remedy of the first bad row."""
-        index = min(self.problems)
-        column, problem = self.problems[index]
+        index, column, problem = min(self._problems, key=lambda found: found[0])
         if column is None:
             return f"{self.where(index)}: {problem}"
-        cell = self.cells(column)[index]
-        if cell is None or not str(cell).strip():
+        cells = self.cells(column)
+        if not (cell := cells[index][:60]):
             return f"{self.where(index, column)}: the cell is empty; fill it in"
-        shown = repr(cell[:60]) if isinstance(cell, str) else reprlib.repr(cell)
+        shown = repr(cell) if cells.kinds[index] == TEXT else cell
         return f"{self.where(index, column)}: {shown} {problem}"
 
+    def reading(self, uses: Iterable[tuple[str, Field, str | None]]) -> Reading:
+        """How the file was read, given the key, the column and the unit of each use."""
+        row, first = self.header.row, int(self._good.argmax())
+        columns = []
+        for key, column, unit in uses:
+            parts = column if isinstance(column, tuple) else (column,)
+            titles = [title for title in map(self.title, parts) if isinstance(title, str)]
+            where = {"names": titles, "positions": [self.header.places[p] + 1 for p in parts]}
+            columns.append({"key": key, **where, "unit": unit, "first": self.cells(column)[first]})
+        marks = self._marks.values()
+        return {
+            "file": str(self.path),
+            "format": self._sheet.format,
+            "delimiter": self._delimiter() or None,
+            "decimal": "," if "," in marks else ".",
+            "header": row is not None,
+            "header_row": (row and row.number) or None,
+            "rows": len(self),
+            "columns": columns,
+        }
+
     def _stop_at_problem(self) -> None:
-        if self.problems:
+        if self._problems:
             raise InputError(self.first_problem())
 
-    def _finite(self, values: Floats, column: str) -> Floats:
-        bad = ~np.isfinite(values)
-        self.flag(bad, column, f"is not a number like 12{self._mark(column)}5; mend it")
-        return np.where(bad, np.nan, values)
+    def _delimiter(self) -> str | None:
+        """Empty for a text of one column."""
+        delimiter = self.header.opening.delimiter
+        return "" if delimiter and len(self.header.titles) < 2 else delimiter
 
-    def _strings(self, column: str) -> list[str]:
-        return [cell for cell in self.cells(column) if isinstance(cell, str)]
-
-    def _mark(self, column: str) -> str:
+    def _mark(self, column: Field) -> str:
         if column not in self._marks:
-            own = self._decimal or evident_mark(self._strings(column))
+            own = self._decimal or evident_mark(self.cells(column))
             self._marks[column] = own or self._mark_from_context(column)
         return self._marks[column]
 
-    def _mark_from_context(self, column: str) -> str:
+    def _mark_from_context(self, column: Field) -> str:
         """For a column whose own numbers leave it open: the other columns, then the delimiter."""
-        doubtful = next(filter(is_ambiguous, self._strings(column)), None)
-        if doubtful is None:
+        if (index := first_ambiguous(self.cells(column))) is None:
             return "."
-        marks = {mark for other in self._numeric if (mark := evident_mark(self._strings(other)))}
+        marks = {mark for other in self._numeric if (mark := evident_mark(self.cells(other)))}
         if len(marks) == 1:
             return marks.pop()
-        delimiter, has_point = self._sheet.delimiter, "." in doubtful
+        doubtful, place = self.cells(column)[index], self.where(index, column)
+        delimiter, has_point = self._delimiter(), "." in doubtful
         if not marks and has_point and delimiter in (",", ""):
             return "."
-        place = self.where(self.cells(column).index(doubtful), column)
         if marks or delimiter == ";" or not (has_point or delimiter == ","):
             raise InputError(
                 f"{place}: {doubtful!r} could have a decimal mark or a thousands separator; "
                 'set decimal = "." or decimal = ","'
             )
         warnings.warn(
-            f"{place}: {doubtful!r} is read as {plain_number(doubtful, '.')}; "
+            f"{place}: {doubtful!r} is read as {doubtful.replace(',', '')}; "
             'set decimal = "." to confirm it, or decimal = "," if that is wrong',
             stacklevel=2,
         )
@@ -161,32 +230,23 @@ class Table:
 
 def read_table(
     path: str | Path,
-    columns: Iterable[str],
+    columns: Iterable[Field],
+    layout: Layout = GUESSED,
     *,
-    optional: Iterable[str] = (),
     others: bool = False,
-    encoding: str | None = None,
-    delimiter: str | None = None,
-    decimal: str | None = None,
-    sheet: str | None = None,
+    ragged: bool = False,
+    content: str | bytes | None = None,
 ) -> Table:
-    """These columns of a CSV, TSV, JSON Lines, Parquet or xlsx file that has at least one row."""
-    wanted = Wanted(tuple(dict.fromkeys(columns)), tuple(optional), others)
-    cells = read_sheet(Path(path), wanted, encoding, delimiter, sheet)
-    if not cells.rows:
+    """These columns of a delimited, JSON, Parquet or xlsx file that has at least one row.
+
+    With `others`, every other column is read too. With `ragged`, rows may differ in length.
+    `content` is what `as_content` gave, if the file has been opened already.
+    """
+    refs = (ref for field in columns for ref in (field if isinstance(field, tuple) else (field,)))
+    wanted, path = Wanted(tuple(dict.fromkeys(refs)), others, ragged), Path(path)
+    if content is None:
+        content = as_content(read_table_bytes(path), path, layout.encoding)
+    sheet = read_sheet(content, path, wanted, layout)
+    if not len(sheet.rows):
         raise InputError(f"{path}: no rows under the header; check that it is the right file")
-    return Table(Path(path), cells, decimal)
-
-
-def _number_text(cell: Any, mark: str) -> str:
-    if isinstance(cell, str):
-        return plain_number(cell, mark) or "nan"
-    return str(cell) if type(cell) in (int, float, Decimal) else "nan"
-
-
-def _name(cell: Any) -> str:
-    if isinstance(cell, float) and (cell.is_integer() or cell != cell):
-        return "" if cell != cell else str(int(cell))
-    if cell is None or isinstance(cell, list | dict):
-        return ""
-    return _GUARD.sub("", str(cell).strip()).strip()
+    return Table(path, sheet, layout.decimal)

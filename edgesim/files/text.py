@@ -1,15 +1,18 @@
 """The one place where a user's file becomes bytes, and bytes become text."""
 
 import codecs
-import gzip
 import hashlib
 import io
+import re
 import stat
 import warnings
-import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from itertools import islice
 from pathlib import Path
 
 from edgesim.errors import InputError, suggest
+from edgesim.files.archives import too_large, unpack
 
 MOST_BYTES = 2**30  # of one file, after unpacking
 
@@ -20,6 +23,10 @@ _MARKS = (  # UTF-32 first: its little-endian mark starts with UTF-16's
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
+_STRAY = re.compile("[\udc80-\udcff]")  # a byte that is not UTF-8, once escaped
+_SOUND = re.compile("[^\0-\x7f\udc80-\udcff]")  # a character that only UTF-8 would give
+_ENOUGH = 1000  # of each, to tell which the text is mostly made of
+_LINE_END = re.compile("\r\n?|\n")
 
 
 def read_text(path: str | Path, encoding: str | None = None) -> str:
@@ -28,18 +35,22 @@ def read_text(path: str | Path, encoding: str | None = None) -> str:
 
 
 def read_bytes(path: str | Path, most: int = MOST_BYTES) -> bytes:
-    """A file's content, unpacked if it is gzipped; more than `most` bytes are refused."""
-    content = _read_stored(Path(path), most)
-    if content.startswith(b"\x1f\x8b"):
-        content = _gunzip(content, path, most)
-    if len(content) > most:
-        raise InputError(f"{path}: larger than the limit of {most / 2**20:,.0f} MiB; use a part")
-    return content
+    """A file's content, unpacked if it is packed; more than `most` bytes are refused."""
+    content = io.BytesIO()
+    content.writelines(read_pieces(path, most))
+    return content.getvalue()
+
+
+def read_pieces(path: str | Path, most: int = MOST_BYTES) -> Iterator[bytes]:
+    """`read_bytes`, a little at a time."""
+    with _opened(Path(path), most) as file:
+        yield from unpack(file, path, most)
 
 
 def digest(path: str | Path) -> str:
     """The SHA-256 of a file as it is stored."""
-    return hashlib.sha256(_read_stored(Path(path), MOST_BYTES)).hexdigest()
+    with _opened(Path(path), MOST_BYTES) as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def decode(content: bytes, path: str | Path, encoding: str | None = None) -> str:
@@ -48,32 +59,37 @@ def decode(content: bytes, path: str | Path, encoding: str | None = None) -> str
     chosen = marked or encoding or _unmarked_utf16(content)
     try:
         text = content.decode(chosen or "utf-8")
+        if encoding:
+            text.encode()  # some codecs, such as UTF-7, can give half of a character
     except LookupError:
         raise InputError(f"{path}: unknown encoding {chosen!r}; try 'utf-8' or 'cp1252'") from None
     except ValueError as error:
         if chosen:
             raise InputError(f"{path}: not valid {chosen} ({error}); save it as UTF-8") from None
-        text = content.decode("cp1252", errors="replace")
-        if "\0" not in text:
-            _warn_of_code_page(text, path)
+        text = "\0" if b"\0" in content else _with_code_page(content, path)
     if "\0" in text:
         raise InputError(f"{path}: not a text file; save it as plain text in UTF-8")
     return text.lstrip("\ufeff").removesuffix("\x1a").replace("\r\n", "\n").replace("\r", "\n")
 
 
-def _read_stored(path: Path, most: int) -> bytes:
+@contextmanager
+def _opened(path: Path, most: int) -> Iterator[io.BufferedReader]:
     try:
         # A device or a pipe may never end, and could not be read twice.
         status = path.stat()
-        if stat.S_ISREG(status.st_mode):
-            with path.open("rb") as file:
-                return file.read(min(most, status.st_size) + 1)
+        if not stat.S_ISREG(status.st_mode):
+            raise InputError(f"{path}: a folder or a device; give the path of an ordinary file")
+        if status.st_size > most:
+            raise too_large(path, most)
+        with path.open("rb") as file:
+            yield file
+    except InputError:
+        raise
     except FileNotFoundError:
         raise InputError(f"{path}: no such file; {_nearby(path)}") from None
     except (OSError, ValueError) as error:
         reason = getattr(error, "strerror", None) or error
         raise InputError(f"{path}: cannot be read ({reason}); check the path") from None
-    raise InputError(f"{path}: a folder or a device; give the path of an ordinary file")
 
 
 def _nearby(path: Path) -> str:
@@ -83,17 +99,6 @@ def _nearby(path: Path) -> str:
         return "its folder does not exist either, so check the path"
     remedy = suggest(path.name, names)
     return remedy if remedy.startswith("did you mean") else "check the path"
-
-
-def _gunzip(content: bytes, path: str | Path, most: int) -> bytes:
-    unpacked = io.BytesIO()
-    try:
-        with gzip.open(io.BytesIO(content)) as packed:
-            while unpacked.tell() <= most and (piece := packed.read(2**20)):
-                unpacked.write(piece)
-    except (OSError, EOFError, zlib.error) as error:
-        raise InputError(f"{path}: a damaged gzip file ({error}); copy it again") from None
-    return unpacked.getvalue()
 
 
 def _unmarked_utf16(content: bytes) -> str | None:
@@ -106,11 +111,23 @@ def _unmarked_utf16(content: bytes) -> str | None:
     return None
 
 
-def _warn_of_code_page(text: str, path: str | Path) -> None:
+def _with_code_page(content: bytes, path: str | Path) -> str:
     """No file says which code page it is in. Digits are the same in all, but names are not."""
-    number, line = next(pair for pair in enumerate(text.splitlines(), 1) if not pair[1].isascii())
+    text = content.decode(errors="surrogateescape")
+    strays = [found.start() for found in islice(_STRAY.finditer(text), _ENOUGH)]
+    number = len(_LINE_END.findall(text, 0, strays[0])) + 1
+    if len(list(islice(_SOUND.finditer(text), _ENOUGH))) > len(strays):
+        text = _STRAY.sub(_in_code_page, text)  # UTF-8, with something pasted in
+    else:
+        text = content.decode("cp1252", errors="replace")
+    line = _LINE_END.split(text, number)[number - 1]
     warnings.warn(
         f"{path}: not UTF-8, so read as Windows-1252, in which line {number} is {line[:60]!r}; "
         "if that looks wrong, save the file as UTF-8",
         stacklevel=2,
     )
+    return text
+
+
+def _in_code_page(stray: re.Match[str]) -> str:
+    return stray[0].encode(errors="surrogateescape").decode("cp1252", errors="replace")

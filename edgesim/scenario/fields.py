@@ -98,6 +98,12 @@ def to_name(given: object) -> str:
     return name
 
 
+def to_ref(given: object) -> str | int:
+    """A column's name, or a whole number for its position."""
+    name = to_name(given)
+    return int(name) if isinstance(given, numbers.Integral) else name
+
+
 def _whole(given: Any) -> int:
     if isinstance(given, str) and given.strip().isdecimal() and len(given) < 30:
         return int(given)
@@ -107,6 +113,7 @@ def _whole(given: Any) -> int:
 
 
 Name = Annotated[str, BeforeValidator(to_name, json_schema_input_type=str | int)]
+ColumnRef = Annotated[str | int, BeforeValidator(to_ref)]
 Whole = Annotated[int, Field(ge=0, lt=2**63), BeforeValidator(_whole)]
 Count = Annotated[Whole, Field(ge=1)]
 

@@ -1,25 +1,30 @@
 """The [bcfl.learning] table."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from edgesim.scenario.fields import Count, KeyProblem, Name, Number, PositiveNumber, Section
+from edgesim.files.layout import Layout
+from edgesim.scenario.fields import (
+    ColumnRef,
+    Count,
+    KeyProblem,
+    Name,
+    Number,
+    PositiveNumber,
+    Section,
+)
 
 
-class Learning(Section):
+class Learning(Layout, Section):
     """Real federated learning, on scikit-learn's digits unless `file` is given."""
 
     file: Name | None = None
     """A table with one example in each row."""
-    label: Name = "label"
+    label: ColumnRef = "label"
     """The table's column that holds the class."""
-    features: Annotated[tuple[Name, ...], Field(min_length=1)] | None = None
+    features: Annotated[tuple[ColumnRef, ...], Field(min_length=1)] | None = None
     """The table's columns to learn from; all but the label by default."""
-    decimal: Literal[".", ","] | None = None
-    """The table's decimal mark, where its numbers leave that open."""
-    sheet: Name | None = None
-    """Of a workbook."""
     dirichlet: Annotated[Number, Field(ge=1e-3, le=1e6)] | None = None
     """Skews the classes among servers, the more the smaller it is; an even split without it."""
     held_out: Annotated[Number, Field(gt=0, lt=1)] = 0.2
@@ -37,6 +42,9 @@ class Learning(Section):
     def _columns_fit_the_table(self) -> Self:
         if self.file is None and (self.features or self.label != "label"):
             raise KeyProblem("file", "missing; `label` and `features` name columns of a file")
-        if self.label.casefold() in (name.casefold() for name in self.features or ()):
+        for key in ("encoding", "delimiter", "header", "skip") if self.file is None else ():
+            if getattr(self, key) is not None:
+                raise KeyProblem("file", f"missing; `{key}` says how to read a file")
+        if str(self.label).casefold() in (str(name).casefold() for name in self.features or ()):
             raise KeyProblem("features", f"includes the label {self.label!r}; remove it")
         return self

@@ -1,6 +1,6 @@
 """The labelled examples of [bcfl.learning]."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from allocators.physics import Floats
 from edgesim.errors import InputError
-from edgesim.files.tables import read_table
+from edgesim.files.tables import Reading, read_table
 from edgesim.scenario.bcfl import Bcfl
 from edgesim.scenario.learning import Learning
 
@@ -22,6 +22,7 @@ class LearningData:
     features: Floats
     labels: NDArray[np.intp]
     classes: tuple[str, ...]
+    reading: Reading = field(default_factory=dict)  # empty for the digits
 
 
 def load_learning_data(bcfl: Bcfl | None, base_dir: str | Path = ".") -> LearningData | None:
@@ -46,27 +47,28 @@ def _digits() -> LearningData:
 
 
 def _from_table(path: Path, learning: Learning) -> LearningData:
-    named = [learning.label, *(learning.features or ())]
-    table = read_table(
-        path,
-        named,
-        others=learning.features is None,
-        decimal=learning.decimal,
-        sheet=learning.sheet,
-    )
-    label = learning.label.casefold()
-    features = learning.features or [name for name in table.columns if name.casefold() != label]
+    label = learning.label
+    named = [label, *(learning.features or ())]
+    table = read_table(path, named, learning, others=learning.features is None)
+    # By name, so that the order of a file's columns changes nothing.
+    titles = {column: str(table.title(column)).casefold() for column in table.columns}
+    features = learning.features or [c for c in table.columns if titles[c] != titles[label]]
+    features = sorted(features, key=titles.__getitem__)
     if not features:
         raise InputError(f"{path}: has no column but the label; add columns of numbers")
-    classes, labels = np.unique(np.array(table.texts(learning.label)), return_inverse=True)
+    if table.title(label) in map(table.title, features):
+        raise InputError(f"{path}: the label, {table.mention(label)}, is a feature; remove it")
+    classes, labels = np.unique(np.array(table.texts(label)), return_inverse=True)
     if not 2 <= len(classes) <= MOST_CLASSES:
         raise InputError(
-            f"{path}: column {learning.label!r} has {len(classes):,} different values; set "
+            f"{path}: {table.mention(label)} has {len(classes):,} different values; set "
             f"bcfl.learning.label to a column with 2 to {MOST_CLASSES:,} classes"
         )
     table.expect_numbers(features)
-    try:  # by name, so that the order of a file's columns changes nothing
-        columns = [table.numbers(name, signed=True) for name in sorted(features, key=str.casefold)]
+    try:
+        columns = [table.numbers(feature, signed=True) for feature in features]
     except InputError as error:
         raise InputError(f"{error}, or list the columns to use in bcfl.learning.features") from None
-    return LearningData(np.column_stack(columns), labels, tuple(classes.tolist()))
+    reading = table.reading([("label", label, None), *(("features", f, None) for f in features)])
+    reading["classes"] = classes.tolist()
+    return LearningData(np.column_stack(columns), labels, tuple(classes.tolist()), reading)

@@ -11,6 +11,7 @@ import networkx as nx
 import tomli_w
 
 from allocators import registry
+from edgesim.files.tables import Reading
 from edgesim.scenario.bcfl import Bcfl
 from edgesim.scenario.faults import Fault
 from edgesim.scenario.learning_data import LearningData
@@ -27,6 +28,7 @@ class Scenario:
     settings: Settings = field(repr=False)
     servers: dict[str, ServerSpec] = field(repr=False)  # in the network's order
     network: "nx.Graph[str]" = field(repr=False)
+    network_reading: Reading = field(repr=False)  # empty unless it came from a file or by name
     learning_data: LearningData | None = field(repr=False)
     trace_rows: dict[str, TraceRows] = field(repr=False)  # by the trace's name
     input_digests: dict[str, str] = field(repr=False)  # the SHA-256 of each file read, by path
@@ -85,6 +87,14 @@ class Scenario:
         """The mean number of one group's tasks, on all its servers."""
         devices = group.count * len(group.servers or self.servers)
         return devices * group.arrivals.expected(*group.presence(self.horizon))
+
+    @property
+    def readings(self) -> dict[str, Reading]:
+        """How each file was read, by the key that names it."""
+        readings = {f"traces.{name}": rows.reading for name, rows in self.trace_rows.items()}
+        readings["network.topology"] = self.network_reading
+        readings["bcfl.learning"] = self.learning_data.reading if self.learning_data else {}
+        return {key: reading for key, reading in readings.items() if reading}
 
     @property
     def fingerprint(self) -> str:

@@ -8,6 +8,8 @@ from typing import Any
 from pydantic import ValidationError
 
 from edgesim.errors import InputError
+from edgesim.files.layout import LAYOUT_KEYS
+from edgesim.files.names import normal_form
 from edgesim.files.text import digest
 from edgesim.scenario import checks
 from edgesim.scenario.bcfl import check_voters
@@ -24,7 +26,8 @@ from edgesim.scenario.trace_rows import TraceRows, read_trace, reading_of
 
 Source = str | Path | Mapping[str, Any] | Scenario
 
-_LEARNING_TABLE_KEYS = {"file", "label", "features", "decimal", "sheet"}
+_SERVER_KEYS = {"devices": ["servers"], "traces": ["server"], "faults": ["server", "link"]}
+_LEARNING_TABLE_KEYS = {"file", "label", "features", *LAYOUT_KEYS}
 
 
 def load(source: Source, overrides: Mapping[str, Any] | None = None) -> Scenario:
@@ -106,9 +109,10 @@ def _read_files(
 ) -> Scenario:
     """Whatever `earlier` read under the same settings is taken from it, not from the disk."""
     if earlier and earlier.settings.topology == settings.topology:
-        network = earlier.network
+        network, network_reading = earlier.network, earlier.network_reading
     else:
-        network = load_network(settings.topology, folder)
+        network, network_reading = load_network(settings.topology, folder)
+    settings = _spelt_as_in(list(network), settings)
     if settings.bcfl:
         check_voters(settings.bcfl, network)
     if earlier and _learning_table(earlier.settings) == _learning_table(settings):
@@ -121,12 +125,31 @@ def _read_files(
         settings=settings,
         servers={name: _server(settings, name) for name in network},
         network=network,
+        network_reading=network_reading,
         learning_data=learning_data,
         trace_rows=trace_rows,
         input_digests=_digests(settings, earlier, path),
         origin=origin,
         folder=folder,
     )
+
+
+def _spelt_as_in(servers: list[str], settings: Settings) -> Settings:
+    """Name each server as the network does, where only its accents or spaces are typed apart."""
+    known = {normal_form(server): server for server in servers}
+
+    def respelt(given: Any) -> Any:
+        if isinstance(given, tuple):
+            return tuple(map(respelt, given))
+        return known.get(normal_form(given), given) if isinstance(given, str) else given
+
+    changes: dict[str, Any] = {"servers": {respelt(n): s for n, s in settings.servers.items()}}
+    for name, keys in _SERVER_KEYS.items():
+        changes[name] = tuple(
+            table.model_copy(update={key: respelt(getattr(table, key)) for key in keys})
+            for table in getattr(settings, name)
+        )
+    return settings.model_copy(update=changes)
 
 
 def _learning_table(settings: Settings) -> object:

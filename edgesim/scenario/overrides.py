@@ -12,7 +12,7 @@ from edgesim.scenario.fields import KeyProblem
 _STEP = r'"[^"]*"|[^."]+'
 _LISTS = ("devices", "traces", "faults")
 _TOPOLOGY_HOMES = ("network", "bcfl")
-_TEXT_KEYS = ("name", "file", "column", "sheet", "delimiter", "decimal", "unit")
+_TEXT_KEYS = ("name", "file", "column", "sheet", "delimiter", "decimal", "unit", "pattern")
 # Setting one key of a group takes the others out.
 _ALTERNATIVES = (("cycles", "cycles_per_bit"), ("gain", "distance", "snr"))
 
@@ -89,8 +89,10 @@ def _parse(given: Any, last_step: str) -> Any:
             reason = str(error).partition(" (at")[0].lower()
             raise ValueError(f"not valid TOML ({reason}); quote the text inside it") from None
         return given
-    is_text = last_step in _TEXT_KEYS and not isinstance(parsed["value"], str)
-    return given if is_text or len(parsed) > 1 else parsed["value"]
+    value = parsed["value"]
+    is_column = isinstance(value, list) or (type(value) is int and str(value) == given.strip())
+    is_text = last_step in _TEXT_KEYS and not (last_step == "column" and is_column)
+    return given if (is_text and not isinstance(value, str)) or len(parsed) > 1 else value
 
 
 def _set(document: dict[str, Any], steps: list[str], value: Any) -> None:

@@ -3,12 +3,22 @@
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, StrictBool, field_validator, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    StrictBool,
+    field_validator,
+    model_validator,
+)
 
 from edgesim.files.dates import find_zone
+from edgesim.files.layout import Layout
+from edgesim.files.stamps import check_pattern
 from edgesim.scenario import units
 from edgesim.scenario.arrivals import Arrivals
 from edgesim.scenario.fields import (
+    ColumnRef,
     Decibels,
     KeyProblem,
     Name,
@@ -20,6 +30,7 @@ from edgesim.scenario.fields import (
     Section,
     Whole,
     to_name,
+    to_ref,
 )
 from edgesim.scenario.values import Column, Labels, Value, varies
 
@@ -117,15 +128,27 @@ class Devices(Source):
         return self.start, max(self.start, min(self.end or duration, duration))
 
 
+def _read_columns(given: object) -> Any:
+    if not isinstance(given, list | tuple):
+        return to_ref(given)
+    if not 1 <= len(given) <= 8:
+        raise ValueError('give 1 to 8 columns to join, like ["date", "time"]')
+    return tuple(map(to_ref, given)) if len(given) > 1 else to_ref(given[0])
+
+
 class TimeColumn(Column):
     """The arrival times: numbers, Unix times or date-times."""
 
+    column: Annotated[ColumnRef | tuple[ColumnRef, ...], BeforeValidator(_read_columns)]  # type: ignore[assignment]
+    """A name or a position from 1; or a list of them, whose cells are joined with spaces."""
     origin: Literal["zero", "earliest"] | None = None
     """What becomes time 0. By default the earliest for dates and Unix times, else zero."""
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
     """For dates like 01/02/2024, if the file does not settle it."""
     zone: str | None = None
     """The zone of date-times that have none, such as "Europe/Berlin"."""
+    pattern: Annotated[str, AfterValidator(check_pattern)] | None = None
+    """How the date-times are written, as for `strptime`: "%Y%m%d%H"."""
 
     @field_validator("zone")
     @classmethod
@@ -133,6 +156,13 @@ class TimeColumn(Column):
         if zone is not None:
             find_zone(zone)
         return zone
+
+    @model_validator(mode="after")
+    def _check_with_pattern(self) -> Self:
+        for key in ("unit", "date_order") if self.pattern else ():
+            if getattr(self, key) is not None:
+                raise KeyProblem(key, "does not apply beside a pattern; remove one of them")
+        return self
 
 
 class Window(Section):
@@ -156,11 +186,11 @@ Label = Annotated[
 ]
 
 
-class Trace(Source):
+class Trace(Layout, Source):
     """Tasks read from a table, one per row. Distributions are drawn for each row."""
 
     file: str
-    """CSV, TSV, JSON Lines, Parquet or xlsx, gzipped or not; relative to the scenario file."""
+    """CSV, TSV, JSON Lines, Parquet or xlsx, packed or not; relative to the scenario file."""
     time: TimeColumn
     snr: Annotated[Value, varies(KINDS["snr"])] | None = None
     """The signal-to-noise ratio itself, in place of `gain` or `distance`."""
@@ -174,10 +204,6 @@ class Trace(Source):
     """Divides the arrival times. Deadlines stay as they are."""
     skip_bad_rows: StrictBool = False
     """Leave out and count the rows with a bad cell, rather than stop at the first."""
-    encoding: str | None = None
-    delimiter: Annotated[str, Field(pattern=r'^[^"\r\n]$')] | None = None
-    decimal: Literal[".", ","] | None = None
-    sheet: Name | None = None
 
 
 def _check_span(start: float, end: float | None) -> None:

@@ -11,7 +11,7 @@ from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, mo
 
 from allocators.physics import Floats
 from edgesim.scenario import units
-from edgesim.scenario.fields import KeyProblem, Name, Number, Section, model_by_tag
+from edgesim.scenario.fields import ColumnRef, KeyProblem, Number, Section, model_by_tag
 
 
 def _amount(given: object, info: ValidationInfo) -> float:
@@ -130,14 +130,14 @@ class Empirical(Distribution):
 
 
 class Labels(Section):
-    """A column of names in a trace."""
+    """A column of names in a table."""
 
-    column: Name
-    """Its header; letter case and stray spaces do not matter."""
+    column: ColumnRef
+    """Its name, in any letter case, or its position from 1."""
 
 
 class Column(Labels):
-    """A column of numbers in a trace."""
+    """A column of numbers in a table."""
 
     unit: Annotated[str | None, Field(coerce_numbers_to_str=True)] = None
     """What 1 in the column stands for, such as "ms", "500 bit" or "dBm". SI by default."""

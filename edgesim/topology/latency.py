@@ -4,13 +4,14 @@ import math
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal, NamedTuple
 
 from edgesim.errors import InputError
 
 FIBRE_SPEED = 2e8  # m/s: light in glass
 EARTH_RADIUS = 6_371_000.0  # m
 LONGEST_LATENCY = 1e6  # s
+ANTIPODES = 0.1  # s: light in fibre to the far side of the Earth
 
 SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "\N{GREEK SMALL LETTER MU}s": 1e-6, "ns": 1e-9}
 METRES = {"km": 1e3, "m": 1.0}
@@ -20,9 +21,20 @@ _UNIT_IN_NAME = r"(?:(?:[\s_(\[]+|(?=[mun]?s$|k?m$))([^\W\d_]{1,12})[)\]]?)?"
 _LATENCY = re.compile(r"(?:latency|delay)" + _UNIT_IN_NAME)
 _LENGTH = re.compile(r"(?:distance|dist|length)" + _UNIT_IN_NAME)
 _HINT = re.compile(r"latenc|delay|weight|(?<![a-z])(?:rtt|ping|ms|km|distance|length)(?![a-z])")
+_UNIT_AT_END = re.compile(r"[\s_(\[]([^\W\d_]+)[)\]]?$")
 _UNIT_IN_VALUE = re.compile(r"(.*[\d.])\s*([^\W\d_]+)")
 
+_OR_IGNORE = "or `attribute = false` if it is not a latency"
+
 Place = tuple[float, float]  # longitude and latitude, in degrees
+
+
+class Latency(NamedTuple):
+    """A link's latency, and where it came from."""
+
+    seconds: float
+    origin: Literal["stated", "length", "coordinates", "default"]
+    unit_assumed: bool = False
 
 
 @dataclass(frozen=True)
@@ -32,7 +44,7 @@ class LatencyRule:
     default: float
     attribute: str | None = None  # holds the latency, if not "latency" or "delay"
     unit: str | None = None  # of latencies written as bare numbers
-    decimal: str | None = None  # the decimal mark of a table, where its numbers leave that open
+    ignore_attributes: bool = False  # none of them holds the latency, whatever its name
 
     def reads(self, name: str) -> bool:
         """Whether an attribute of this name bears on the latency."""
@@ -40,21 +52,33 @@ class LatencyRule:
 
     def overlooks(self, name: str) -> bool:
         """Whether an attribute that is not read has a name that suggests it should be."""
-        return not self.reads(name) and bool(_HINT.search(name))
+        return not (self.reads(name) or self.ignore_attributes) and bool(_HINT.search(name))
 
     def states(self, name: str) -> bool:
         """Whether an attribute of this name is the latency."""
+        if self.ignore_attributes:
+            return False
         return name == self.attribute if self.attribute else bool(_LATENCY.fullmatch(name))
+
+    def unit_of(self, name: str) -> str:
+        """Of the bare numbers in an attribute that is read."""
+        if self.states(name):
+            return self._unit_in(name) or self.unit or "s"
+        return match[1] if (match := _LENGTH.fullmatch(name)) and match[1] in METRES else "km"
+
+    def _unit_in(self, name: str) -> str | None:
+        """The unit in a latency's name. The key `unit` overrules a name such as "rtt_ms"."""
+        match = _LATENCY.fullmatch(name) or (None if self.unit else _UNIT_AT_END.search(name))
+        return match[1] if match and match[1] in SECONDS else None
 
     def of_link(
         self, attributes: Mapping[str, Any], a: Place | None, b: Place | None, where: str
-    ) -> float:
-        """Seconds from one end of a link to the other."""
+    ) -> Latency:
+        """The time from one end of a link to the other."""
         if self.attribute and self.attribute in attributes:
-            in_name = _named(_LATENCY, [self.attribute], SECONDS)
-            unit = in_name[1] if in_name and in_name[1] in SECONDS else None
+            unit = self._unit_in(self.attribute)
             return self._stated(f"{where} has {self.attribute}", attributes[self.attribute], unit)
-        if not self.attribute and (found := _named(_LATENCY, attributes, SECONDS)):
+        if found := _named(_LATENCY, filter(self.states, attributes), SECONDS):
             name, unit = found
             if unit not in (None, *SECONDS):
                 raise InputError(
@@ -65,17 +89,21 @@ class LatencyRule:
         if found := _named(_LENGTH, attributes, METRES):
             name, unit = found
             metres = _measure(f"{where} has {name}", attributes[name], unit or "km", METRES)
-            return _within_limit(metres / FIBRE_SPEED, where)
-        return great_circle(a, b) / FIBRE_SPEED if a and b else self.default
+            return Latency(_within_limit(metres / FIBRE_SPEED, where), "length")
+        if a and b:
+            return Latency(great_circle(a, b) / FIBRE_SPEED, "coordinates")
+        return Latency(self.default, "default")
 
-    def _stated(self, where: str, value: object, unit_in_name: str | None) -> float:
+    def _stated(self, where: str, value: object, unit_in_name: str | None) -> Latency:
         unit = unit_in_name or self.unit
-        if unit is None and 1 <= number(value) < math.inf:
+        assumed = unit is None and math.isfinite(number(value))
+        if assumed and number(value) >= 1:
             raise InputError(
                 f"{where} {value!r:.40}, without a unit, and as seconds that is very long; "
-                'add `unit = "ms"` (or "s", "us", "ns") to the topology'
+                f'add `unit = "ms"` (or "s", "us", "ns") to the topology, {_OR_IGNORE}'
             )
-        return _within_limit(_measure(where, value, unit or "s", SECONDS), where)
+        seconds = _within_limit(_measure(where, value, unit or "s", SECONDS), where)
+        return Latency(seconds, "stated", assumed)
 
 
 def _named(
@@ -101,7 +129,7 @@ def great_circle(a: Place, b: Place) -> float:
     east, north = math.radians(b[0] - a[0]), math.radians(b[1] - a[1])
     narrowing = math.cos(math.radians(a[1])) * math.cos(math.radians(b[1]))
     haversine = math.sin(north / 2) ** 2 + narrowing * math.sin(east / 2) ** 2
-    return 2 * EARTH_RADIUS * math.asin(math.sqrt(min(haversine, 1.0)))
+    return 2 * EARTH_RADIUS * math.asin(math.sqrt(min(max(haversine, 0.0), 1.0)))
 
 
 def _measure(where: str, value: object, unit: str, units: Mapping[str, float]) -> float:

@@ -2,21 +2,34 @@
 
 import re
 import warnings
+from collections.abc import Callable
 from pathlib import Path
 
 from edgesim.errors import InputError, suggest
-from edgesim.files.text import decode, read_bytes
+from edgesim.files.layout import GUESSED, Layout
+from edgesim.files.sheets import as_content, read_table_bytes
 from edgesim.topology.edge_list import from_edge_list
-from edgesim.topology.formats import GML_START, from_gml, from_graphml, from_json
+from edgesim.topology.formats import FORMATS, GML_START, from_gml, from_json, from_xml
 from edgesim.topology.latency import LatencyRule
+from edgesim.topology.link_columns import LinkColumns
 from edgesim.topology.listing import Listing
 from edgesim.topology.network import Network
 
+_UNREAD = {
+    "BRITE": r"Topology: *\(",
+    "DOT": r"(?i:strict +)?(?i:di)?graph\b[^\n{]*\s*\{(?!')",
+    "Pajek": r"(?i:\*(?:vertices|network)) ",
+    "SNDlib": r"\?SNDlib",
+}
+_JSON_TABLE = re.compile(r"\[\s*\{|\{[^\n]*\}\s*\n\s*\{")  # an object for each link
 
-def read_network(path: Path, rule: LatencyRule) -> Network:
-    """The network in a GraphML, GML, node-link JSON or edge-list file; it may be in parts."""
+
+def read_network(
+    path: Path, rule: LatencyRule, layout: Layout = GUESSED, columns: LinkColumns | None = None
+) -> Network:
+    """The network in a file of any of the `FORMATS`; it may be in parts."""
     try:
-        listing = _listing(path, rule)
+        listing, rule = _listing(path, rule, layout, columns or LinkColumns())
     except RecursionError:
         raise InputError(f"{path}: is nested too deeply to be a topology; check the file") from None
     _check_attributes(listing, rule)
@@ -24,7 +37,7 @@ def read_network(path: Path, rule: LatencyRule) -> Network:
 
 
 def _check_attributes(listing: Listing, rule: LatencyRule) -> None:
-    """Speak up where the file seems to give latencies that would not be used, or not all."""
+    """Speak up where the file seems to give latencies that would not be used."""
     path, found = listing.source, sorted({name for link in listing.links for name in link[2]})
     if rule.attribute and rule.attribute not in found:
         remedy = suggest(rule.attribute, found) if found else "remove the topology's `attribute`"
@@ -33,33 +46,38 @@ def _check_attributes(listing: Listing, rule: LatencyRule) -> None:
         warnings.warn(
             f"{path}: the links' {unused[0]!r} is not used; if it is their latency, add "
             f'`attribute = "{unused[0]}"` and its `unit` to the topology, and if it is their '
-            "length, call it `distance`",
-            stacklevel=2,
-        )
-    stating = set(filter(rule.states, found))
-    lacking = [
-        (a, b) for a, b, attributes in listing.links if a != b and stating.isdisjoint(attributes)
-    ]
-    if stating and lacking:
-        warnings.warn(
-            f"{path}: {len(lacking)} of the links state no latency, the first from "
-            f"{lacking[0][0]!r} to {lacking[0][1]!r}; their lengths are used, or else "
-            f"{rule.default:g} s",
+            "length, call it `distance`; `attribute = false` confirms that it is neither",
             stacklevel=2,
         )
 
 
-def _listing(path: Path, rule: LatencyRule) -> Listing:
+def _listing(
+    path: Path, rule: LatencyRule, layout: Layout, columns: LinkColumns
+) -> tuple[Listing, LatencyRule]:
     """The content decides the format: names such as net.txt and net.xml.gz say little."""
-    content = read_bytes(path)
-    text = decode(content, path, _declared_encoding(content))
-    if text.lstrip().startswith("<"):
-        return from_graphml(text, str(path))
-    if text.lstrip().startswith(("{", "[")):
-        return from_json(text, str(path))
-    if GML_START.search(text) or ".gml" in map(str.lower, path.suffixes):
-        return from_gml(text, str(path))
-    return from_edge_list(text, path, rule)
+    stored = read_table_bytes(path)
+    content = as_content(stored, path, layout.encoding or _declared_encoding(stored))
+    if isinstance(content, bytes) or layout.skip or not (reader := _reader(content, path)):
+        return from_edge_list(content, path, rule, layout, columns)
+    for key in ("delimiter", "sheet", "header"):
+        if getattr(layout, key) is not None:
+            raise InputError(f"{path}: not an edge list, so `{key}` does not apply; remove it")
+    if columns.ends:
+        raise InputError(f"{path}: not an edge list; remove `source` and `target`")
+    return reader(content, str(path)), rule
+
+
+def _reader(text: str, path: Path) -> Callable[[str, str], Listing] | None:
+    """None for an edge list."""
+    start = text.lstrip()
+    for name, mark in _UNREAD.items():
+        if re.match(mark, start):
+            raise InputError(f"{path}: a {name} file, which is not read; {FORMATS}")
+    if start.startswith("<"):
+        return from_xml
+    if start.startswith(("{", "[")):
+        return None if _JSON_TABLE.match(start) else from_json
+    return from_gml if GML_START.search(text) or ".gml" in map(str.lower, path.suffixes) else None
 
 
 def _declared_encoding(content: bytes) -> str | None:

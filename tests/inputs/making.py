@@ -6,7 +6,7 @@ import pytest
 from edgesim.errors import InputError
 from edgesim.scenario import load
 from edgesim.workload import Workload
-from edgesim.workload.columns import WIDTH
+from edgesim.workload.columns import ARRIVAL, BITS, WIDTH
 
 SERVER = {"bandwidth": 10, "cpu": 10, "gamma": 0.001, "noise": 1}
 TASK = {"data": 4, "cycles_per_bit": 1, "deadline": 10, "power": 1, "gain": 3}
@@ -34,6 +34,21 @@ def replay(path, servers=1, **keys):
     columns = {"time": {"column": "time"}, "data": {"column": "size"}}
     trace = without_none({"name": "t", "file": str(path), **TASK, **columns, **keys})
     return scenario(servers=servers, devices=None, duration=None, traces=[trace])
+
+
+def saver(folder, name):
+    """A function that writes text or bytes to this file, and returns its path."""
+
+    def save(content):
+        (folder / name).write_bytes(content.encode() if isinstance(content, str) else content)
+        return folder / name
+
+    return save
+
+
+def rows_of(path, **keys):
+    """The time and size of each task of a trace."""
+    return tasks_of(replay(path, **keys))[:, [ARRIVAL, BITS]].tolist()
 
 
 def tasks_of(source, overrides=None):

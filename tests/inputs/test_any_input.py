@@ -86,7 +86,11 @@ def test_any_cells_in_a_trace(tmp_path, rows, layout, time, skip):
 
 @many
 @given(
-    st.sampled_from(["file", "encoding", "delimiter", "time.unit", "time.zone", "group"]), values
+    st.sampled_from(
+        "file encoding delimiter header skip sheet group "
+        "time.unit time.zone time.pattern time.column data.column".split()
+    ),
+    values,
 )
 def test_any_option_of_a_trace(tmp_path, key, value):
     (tmp_path / "t.csv").write_text("time,size\n1,2\n")
@@ -94,7 +98,23 @@ def test_any_option_of_a_trace(tmp_path, key, value):
 
 
 @many
-@given(st.sampled_from([b"", b"PAR1", b"PK\3\4", b"\x1f\x8b", b"\xff\xfe", b'[{"']), st.binary())
+@given(
+    st.sampled_from([b"", b"PAR1", b"PK\3\4", b"\x1f\x8b", b"\xff\xfe", b'[{"', b"\xfd7zXZ\0"]),
+    st.binary(),
+)
 def test_any_bytes_as_a_trace(tmp_path, start, rest):
     (tmp_path / "t").write_bytes(start + rest + start)
     use(replay(tmp_path / "t"))
+
+
+@many
+@given(
+    st.lists(phrases | st.sampled_from(["\n1,2\n", "\n# ", "\n3 4 5\n"]), max_size=6).map("".join),
+    st.sampled_from([None, True, False]),
+    st.sampled_from([None, 1]),
+    st.sampled_from([1, "1", "time", [1, 2]]),
+)
+def test_any_text_by_position(tmp_path, text, header, skip, column):
+    (tmp_path / "t.csv").write_bytes(text.encode(errors="replace"))
+    columns = {"time": {"column": column}, "data": {"column": 2}}
+    use(replay(tmp_path / "t.csv", header=header, skip=skip, **columns))

@@ -13,7 +13,7 @@ from edgesim.files.tables import read_table
 from edgesim.scenario import load
 from edgesim.workload import Workload
 from edgesim.workload.columns import ARRIVAL, BITS
-from tests.inputs.making import refusal, replay, tasks_of
+from tests.inputs.making import refusal, replay, rows_of, saver, tasks_of
 
 ROWS = [[0, 1200], [0.25, 7.5], [0.25, 0], [90.5, 1234567]]
 CLEAN = "time,size\n0,1200\n0.25,7.5\n0.25,0\n90.5,1234567\n"
@@ -22,16 +22,7 @@ RECORDS = [{"time": time, "size": size, "ids": [1, 2]} for time, size in ROWS]
 
 @pytest.fixture
 def saved(tmp_path):
-    def save(content):
-        path = tmp_path / "trace.csv"
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return path
-
-    return save
-
-
-def rows_of(path, **keys):
-    return tasks_of(replay(path, **keys))[:, [ARRIVAL, BITS]].tolist()
+    return saver(tmp_path, "trace.csv")
 
 
 def with_times(*times):

@@ -1,0 +1,90 @@
+"""How each file of a scenario was read, for `edgesim check`."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from edgesim.cli.terminal import number, paragraph, print_table, say
+
+_MOST = 12  # files, and columns of each
+_DELIMITERS = {",": "commas", ";": "semicolons", "\t": "tabs", " ": "spaces", "|": "bars"}
+_ORIGINS = {
+    "stated": "stated",
+    "length": "from their length",
+    "coordinates": "from coordinates",
+    "default": "at the default",
+}
+
+Reading = Mapping[str, Any]
+
+
+def print_readings(readings: Mapping[str, Reading]) -> None:
+    """A sentence for each file, with its columns, its span of time or its first links."""
+    for key, reading in list(readings.items())[:_MOST]:
+        say()
+        paragraph(f"{key}: {Path(reading['file']).name} was read as {_layout(reading)}.")
+        if "columns" in reading:
+            _print_columns(reading["columns"])
+        if "first_time" in reading:
+            first, last = _time(reading["first_time"]), _time(reading["last_time"])
+            paragraph(f"The first time is {first}, and the last is {last}.")
+        if "classes" in reading:
+            classes = reading["classes"]
+            listed = ", ".join(map(repr, classes[:_MOST])) + ", ..." * (len(classes) > _MOST)
+            paragraph(f"It has {len(classes):,} classes: {listed}")
+        if "first_links" in reading:
+            _print_links(reading)
+    if len(readings) > _MOST:
+        paragraph(f"--json describes {_counted(len(readings) - _MOST, 'more file')}.")
+
+
+def _layout(reading: Reading) -> str:
+    if "rows" not in reading:
+        return str(reading["format"])
+    layout = f"{_counted(reading['rows'], 'row')} of {reading['format']}"
+    if delimiter := reading["delimiter"]:
+        layout += f", split at {_DELIMITERS.get(delimiter, repr(delimiter))}"
+    if reading["decimal"] == ",":
+        layout += ", with decimal commas"
+    if reading["header_row"]:
+        return f"{layout}, under a header in row {reading['header_row']:,}"
+    return layout if reading["header"] else f"{layout}, by position"
+
+
+def _print_columns(columns: list[Reading]) -> None:
+    rows = [
+        [
+            column["key"],
+            " + ".join(map(str, column["positions"])),
+            " + ".join(column["names"]),
+            column["unit"] or "",
+            column["first"][:40],
+        ]
+        for column in columns[:_MOST]
+    ]
+    print_table(["key", "column", "name", "read as", "first cell"], rows, labels=5)
+    if len(columns) > _MOST:
+        paragraph(f"--json lists {_counted(len(columns) - _MOST, 'more column')}.")
+
+
+def _time(time: Reading) -> str:
+    return f"{time['seconds']:,.12g} s ({time['written']!r} in row {time['row']:,})"
+
+
+def _print_links(reading: Reading) -> None:
+    origins = ", ".join(f"{n:,} {_ORIGINS[origin]}" for origin, n in reading["latencies"].items())
+    used = " and ".join(f"{name!r} in {unit}" for name, unit in reading["attributes"].items())
+    paragraph(
+        f"It gives {_counted(reading['servers'], 'server')} and "
+        f"{_counted(reading['links'], 'link')}."
+        + f" The latencies in the file: {origins}." * bool(origins)
+        + f" Bare numbers are read from {used}." * bool(used and "columns" not in reading)
+    )
+    links = reading["first_links"]
+    rows = [[link["source"], link["target"], number(link["latency"] * 1e3)] for link in links]
+    if rows:
+        print_table(["link from", "to", "latency, ms"], rows, labels=2)
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"

@@ -1,0 +1,116 @@
+"""Gathering the wanted columns from rows of cells, and noting the rows of the wrong length."""
+
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from itertools import islice
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from edgesim.errors import InputError
+from edgesim.files.cells import BATCH, Cells, Indices
+from edgesim.files.headers import Header
+from edgesim.files.layout import Ref
+
+MOST_ROWS = 2 * 10**7
+
+
+@dataclass
+class Sheet:
+    """The wanted columns of a file, before their cells are given a meaning."""
+
+    format: str
+    header: Header
+    columns: dict[Ref, Cells]
+    rows: Indices  # the number of each, as an editor shows it
+    misshapen: Indices = field(default_factory=lambda: np.empty(0, np.intp))  # by position
+    fault: str = ""  # of the first of those
+
+
+class Block(NamedTuple):
+    """Some rows, with their cells laid end to end."""
+
+    numbers: Indices
+    lengths: Indices
+    cells: Cells
+
+
+def in_blocks(
+    rows: Iterable[tuple[int, Sequence[Any]]], to_cells: Callable[[list[Any]], Cells]
+) -> Iterator[Block]:
+    """Numbered rows, a batch at a time."""
+    rows = iter(rows)
+    while True:
+        numbers, lengths = [], []
+        values: list[Any] = []
+        for number, row in islice(rows, BATCH // 8):
+            numbers.append(number)
+            lengths.append(len(row))
+            values += row
+        if not numbers:
+            return
+        yield Block(np.array(numbers), np.array(lengths), to_cells(values))
+
+
+def gather(blocks: Iterable[Block], header: Header, path: Path, ragged: bool, name: str) -> Sheet:
+    """The rows that are not blank. Where they may be `ragged`, any length will do."""
+    parts: dict[Ref, list[Cells]] = {ref: [] for ref in header.places}
+    shapes = [np.empty((3, 0), np.int32)]
+    for numbers, lengths, cells in blocks:
+        if numbers[-1] > MOST_ROWS + 1:
+            raise too_many_rows(path)
+        starts = np.cumsum(lengths) - lengths
+        reach = _reach(cells, starts, lengths)
+        if (kept := reach > 0).any():
+            shapes.append(np.array([numbers, lengths, reach], np.int32)[:, kept])
+            for ref, place in header.places.items():
+                parts[ref].append(cells.picked(starts[kept] + place, place < lengths[kept]))
+    numbers, lengths, reach = np.concatenate(shapes, axis=1)
+    sheet = Sheet(name, header, {r: Cells.stacked(parts[r]) for r in parts}, numbers.copy())
+    if not ragged:
+        _check_lengths(sheet, lengths, reach, path)
+    return sheet
+
+
+def too_many_rows(path: Path) -> InputError:
+    """The refusal of a table that is too long."""
+    return InputError(f"{path}: more than the limit of {MOST_ROWS:,} rows; use a part")
+
+
+def _reach(cells: Cells, starts: Indices, lengths: Indices) -> Indices:
+    """Each row's length without the empty cells at its end."""
+    ends = np.concatenate([[0], np.flatnonzero(cells.filled()) + 1])
+    last = ends[np.searchsorted(ends, starts + lengths, side="right") - 1]
+    reach: Indices = np.maximum(last - starts, 0)
+    return reach
+
+
+def _check_lengths(sheet: Sheet, lengths: Indices, reach: Indices, path: Path) -> None:
+    header = sheet.header
+    width = len(header.titles)
+    # Where every line ends in a delimiter, a split cell spills into a column without a title.
+    titled = header.row.width if header.row else max(row.width for row in header.opening.body)
+    titled, usual = min(titled, width), "the header" if header.row else "most rows"
+    long = np.flatnonzero((lengths > width) & (reach > titled))
+    if len(long) and not header.row and header.opening.delimiter == " ":  # a log's free text
+        warnings.warn(
+            f"{path}, row {sheet.rows[long[0]]}: has more cells than most rows ({len(long):,} in "
+            "all); check that the columns in use are not shifted",
+            stacklevel=2,
+        )
+    elif len(long):
+        sheet.misshapen = long
+        sheet.fault = (
+            f"has {lengths[long[0]]} cells "
+            f"{'under a header of' if header.row else 'where most rows have'} {width}; "
+            "put quotes round a cell that holds the delimiter"
+        )
+    short = sheet.rows[(lengths > max(header.places.values(), default=0)) & (lengths < titled)]
+    if len(short):  # some programs leave off empty cells at the end, but so does a broken copy
+        warnings.warn(
+            f"{path}, row {short[0]}: has fewer cells than {usual} ({len(short):,} in all), "
+            "so the last are taken as empty; check that nothing is cut off or shifted",
+            stacklevel=2,
+        )
