@@ -1,8 +1,7 @@
 """A comparison or a sweep as the terminal shows it."""
 
 import math
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 import pandas as pd
 
@@ -10,65 +9,60 @@ from edgesim.cli.terminal import MISSING, number, paragraph, percent, print_tabl
 from edgesim.experiments import Experiment
 from edgesim.experiments.conducting import manifest
 from edgesim.experiments.plan import Plan
-from edgesim.experiments.tables import RATE
-from edgesim.report.wording import printable
+from edgesim.experiments.tables import estimates_by_point
+from edgesim.report import caveats
+from edgesim.report.point import ENERGY, Estimate, Point
+from edgesim.report.wording import counted, printable
+from edgesim.results.estimates import SERVICE
+from edgesim.results.ratios import RATE, ROUNDS
 
 _FAILURES_SHOWN = 5
 _PREFIXES = {1e12: "T", 1e9: "G", 1e6: "M", 1e3: "k"}
 
-
-class _Column(NamedTuple):
-    figure: str
-    header: str
-    show: Callable[[float], str] = number
-
-
-def _count(mean: float) -> str:
-    return number(int(mean) if mean.is_integer() else mean, 3)
-
-
 # The violation rate leads, so that a table split for a narrow terminal never has energy first.
-_COLUMNS = (
-    _Column(RATE, "violations", percent),
-    _Column("energy_total", "energy\n(J)"),
-    _Column("energy_over_bound", "over\nbound", lambda ratio: number(ratio, 3)),
-    _Column("latency_p50", "p50\n(s)", lambda seconds: number(seconds, 3)),
-    _Column("latency_p95", "p95\n(s)", lambda seconds: number(seconds, 3)),
-    _Column("latency_p99", "p99\n(s)", lambda seconds: number(seconds, 3)),
-    _Column("bcfl_on_time", "rounds\non time", _count),
-)
+_FIGURES = {
+    RATE: "violations",
+    ENERGY: "energy\n(J)",
+    "energy_over_bound": "over\nbound",
+    "latency_p50": "p50\n(s)",
+    "latency_p95": "p95\n(s)",
+    "latency_p99": "p99\n(s)",
+    ROUNDS: "rounds\non time",
+}
 _COMPARED = {
     RATE: "violations\n(% points)",
-    "energy_total": "energy\n(J)",
+    ROUNDS: "rounds on time\n(% points)",
+    ENERGY: "energy\n(J)",
     "latency_p95": "p95\n(s)",
+}
+_VERDICTS = {
+    "within noise": '"Within noise": the replications cannot tell the two apart.',
+    "within tolerance": '"Within tolerance": the tolerance set for a solver may explain the gap.',
 }
 
 
 def print_experiment(plan: Plan, experiment: Experiment) -> None:
-    """For each point the means and the differences from the first allocator; then a key."""
+    """For each point the figures and the differences from the first allocator; then a key."""
     runs = experiment.runs
     times = "1 replication" if plan.replications == 1 else f"{plan.replications} replications"
     say(printable(f"{plan.name}: {times}"), "bold")
-    has_rounds = "bcfl_rounds" in runs and bool((runs["bcfl_rounds"] > 0).any())
-    columns = [column for column in _COLUMNS if has_rounds or column.figure != "bcfl_on_time"]
-    for point in runs["point"].unique():
+    for index, point in estimates_by_point(experiment).items():
         say()
-        paragraph(_heading(plan, runs[runs["point"] == point], point))
-        _print_means(_rows(experiment.intervals, point), columns)
-        _print_differences(_rows(experiment.differences, point), plan.replications)
+        paragraph(_heading(plan, runs[runs["point"] == index], index))
+        _print_figures(point)
+        if plan.replications > 1:
+            _print_differences(point)
+        _print_trades(point)
     say()
-    paragraph(" ".join(_key(plan, experiment)))
-
-
-def _rows(table: pd.DataFrame, point: int) -> list[dict[Any, Any]]:
-    return table[table["point"] == point].to_dict("records")
+    paragraph(" ".join(_key(experiment)))
 
 
 def _heading(plan: Plan, runs: pd.DataFrame, point: int) -> str:
-    fewest, most = runs["tasks"].min(), runs["tasks"].max()
+    fewest, most, rounds = runs["tasks"].min(), runs["tasks"].max(), runs["bcfl_rounds"].max()
     tasks = f"{most:,}" if fewest == most else f"{fewest:,} to {most:,}"
     place = _place(plan, point)
-    return f"{place}{': ' if place else ''}{tasks} tasks a run"
+    heading = f"{place}{': ' if place else ''}{tasks} tasks a run"
+    return f"{heading}, and {counted(rounds, 'round')}" if rounds else heading
 
 
 def _place(plan: Plan, point: int) -> str:
@@ -83,89 +77,104 @@ def _setting(value: Any, unit: str | None) -> str:
     return f"{value / scale:.12g} {_PREFIXES.get(scale, '')}{unit or ''}".rstrip()
 
 
-def _print_means(intervals: list[dict[Any, Any]], columns: list[_Column]) -> None:
-    found = {(row["allocator"], row["figure"]): row for row in intervals}
-    rows = [
-        [allocator, *(_mean_cell(found.get((allocator, c.figure)), c) for c in columns)]
-        for allocator in dict.fromkeys(row["allocator"] for row in intervals)
-    ]
-    print_table(["allocator", *(column.header for column in columns)], rows)
+def _shown(point: Point, columns: dict[str, str]) -> dict[str, str]:
+    has_rounds = point.estimate(point.allocators[0], ROUNDS)
+    return {figure: title for figure, title in columns.items() if has_rounds or figure != ROUNDS}
 
 
-def _mean_cell(row: dict[Any, Any] | None, column: _Column) -> str:
-    """The mean, and under it the interval unless there is none or it is a point."""
-    if row is None or math.isnan(row["mean"]):
+def _print_figures(point: Point) -> None:
+    columns = _shown(point, _FIGURES)
+    rows = [[name, *(_cell(point, name, f) for f in columns)] for name in point.allocators]
+    print_table(["allocator", *columns.values()], rows)
+
+
+def _cell(point: Point, allocator: str, figure: str) -> str:
+    """The estimate, and under it the interval unless there is none or it is a point."""
+    if not (found := point.estimate(allocator, figure)):
         return MISSING
-    mean = column.show(row["mean"])
-    if not math.isnan(row["upper_limit"]):
-        return f"{mean}\n<{percent(row['upper_limit'])}"
-    if not _has_width(row):
-        return mean
-    if column.figure == RATE:
-        return f"{mean}\n{_percent_range(row['low'], row['high'])}"
-    return f"{mean}\n{_margin(row)}"
+    if not math.isnan(found.upper_limit):
+        return f"{percent(found.mean)}\n<{percent(found.upper_limit)}"
+    if figure == RATE:
+        lines = [percent(found.mean), *_range(found, 100, "%")]
+    elif figure == ROUNDS:
+        rounds = point.estimate(allocator, "bcfl_rounds").mean
+        lines = [f"{round(rounds * found.mean, 2):,.10g}", *_range(found, rounds)]
+    else:
+        lines = [number(found.mean, 4 if figure == ENERGY else 3), *_margin(found)]
+    return "\n".join(lines)
 
 
-def _percent_range(low: float, high: float) -> str:
-    """Rounded outward, to three digits of the upper limit."""
-    decimals = max(1, -math.floor(math.log10(high)))
+def _range(rate: Estimate, whole: float, unit: str = "") -> list[str]:
+    """Rounded outward, with more decimals for a rare event; empty if there is no width."""
+    if not _has_width(rate):
+        return []
+    decimals = max(1, -math.floor(math.log10(rate.high))) if unit else 1
     scale = 10**decimals
-    least, most = math.floor(100 * low * scale) / scale, math.ceil(100 * high * scale) / scale
-    return f"{least:.{decimals}f}-{most:.{decimals}f}%"
+    least, most = math.floor(whole * rate.low * scale), math.ceil(whole * rate.high * scale)
+    return [f"{least / scale:.{decimals}f}-{most / scale:.{decimals}f}{unit}"]
 
 
-def _has_width(row: dict[Any, Any]) -> bool:
-    return bool(row["high"] - row["low"] > 1e-9 * abs(row["mean"]))
+def _has_width(found: Estimate) -> bool:
+    return found.high - found.low > 1e-9 * abs(found.mean)
 
 
-def _margin(row: dict[Any, Any], scale: float = 1) -> str:
+def _margin(found: Estimate, scale: float = 1) -> list[str]:
     """One limit may be cut to the possible range; the other still has the full margin."""
-    return "±" + number(scale * max(row["high"] - row["mean"], row["mean"] - row["low"]), 2)
+    margin = scale * max(found.high - found.mean, found.mean - found.low)
+    return [f"±{number(margin, 2)}"] * _has_width(found)
 
 
-def _print_differences(differences: list[dict[Any, Any]], replications: int) -> None:
-    if not differences or replications == 1:
-        return
-    baseline = differences[0]["baseline"]
-    found = {(r["allocator"], r["figure"]): r for r in differences if r["baseline"] == baseline}
+def _print_differences(point: Point) -> None:
+    baseline, *others = point.allocators
+    columns = _shown(point, _COMPARED)
     rows = [
-        [allocator, *(_difference_cell(found[allocator, figure]) for figure in _COMPARED)]
-        for allocator in dict.fromkeys(allocator for allocator, _ in found)
+        [name, *(_difference_cell(point.difference(name, baseline, f), f) for f in columns)]
+        for name in others
     ]
-    say()
-    print_table([f"minus {baseline}", *_COMPARED.values()], rows)
+    if rows:
+        say()
+        print_table([f"minus {baseline}", *columns.values()], rows)
 
 
-def _difference_cell(row: dict[Any, Any]) -> str:
-    if math.isnan(row["mean"]):
+def _difference_cell(gap: Estimate, figure: str) -> str:
+    if not gap:
         return MISSING
-    if row["verdict"] == "identical":
+    if gap.verdict == "identical":
         return "identical"
-    scale = 100 if row["figure"] == RATE else 1
-    size = f"{'+' if row['mean'] > 0 else ''}{number(scale * row['mean'], 3)}"
-    return (
-        f"{size} {_margin(row, scale)}\n{row['verdict']}"
-        if _has_width(row)
-        else f"{size}\n{row['verdict']}"
-    )
+    scale = 100 if figure in SERVICE else 1
+    size = f"{'+' if gap.mean > 0 else ''}{number(scale * gap.mean, 3)}"
+    return f"{' '.join([size, *_margin(gap, scale)])}\n{gap.verdict}"
 
 
-def _key(plan: Plan, experiment: Experiment) -> list[str]:
+def _print_trades(point: Point) -> None:
+    baseline, *others = point.allocators
+    if text := " ".join(filter(None, (caveats.trade(point, name, baseline) for name in others))):
+        say()
+        paragraph(text)
+
+
+def _key(experiment: Experiment) -> list[str]:
     intervals = experiment.intervals
-    energy = intervals[(intervals["figure"] == "energy_total") & intervals["low"].notna()]
+    energy = intervals[(intervals["figure"] == ENERGY) & intervals["low"].notna()]
     if energy.empty:
         sentences = ["One replication gives no interval, so any difference may be noise."]
     else:
-        sentences = ["Under each mean is its 95% interval."]
+        sentences = ["Under each figure is its 95% interval."]
         if (energy["low"] == energy["high"]).any():
             sentences.append("Where there is none, every replication gave the same result.")
+        sentences.append(
+            'Violations and "over bound" pool all replications. The rest are means a run: p95 is '
+            "the mean of the runs' own, not that of all tasks together."
+        )
     if intervals["upper_limit"].notna().any():
         sentences.append("Under 0% is the rate's 95% upper limit.")
-    if (experiment.differences["verdict"] == "within noise").any():
-        sentences.append('"Within noise": the replications cannot tell the two apart.')
+    compared = experiment.differences[experiment.differences["figure"].isin(list(_COMPARED))]
+    sentences += [
+        text for verdict, text in _VERDICTS.items() if verdict in set(compared["verdict"])
+    ]
     sentences.append(
-        "p50 to p99 are latencies of the tasks that finished. Dropping tasks saves energy; "
-        '"over bound" is MEC energy over the least that the tasks on time needed.'
+        "p50 to p99 are latencies of the tasks that finished. Dropping tasks or rounds saves "
+        'energy; "over bound" is MEC energy over the least that the tasks on time needed.'
     )
     if experiment.failed:
         sentences.append("Failed runs are left out, which may flatter their allocator.")
@@ -182,7 +191,7 @@ def document(plan: Plan, experiment: Experiment) -> dict[str, Any]:
 
 
 def violation_rates(plan: Plan, experiment: Experiment) -> dict[str, float | None]:
-    """The mean rate of each allocator at each point."""
+    """The pooled rate of each allocator at each point."""
     rows = experiment.intervals[experiment.intervals["figure"] == RATE].to_dict("records")
     return {_name(plan, row): row["mean"] for row in rows}
 

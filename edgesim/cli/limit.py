@@ -15,7 +15,7 @@ def enforce(limit: float | None, rates: Mapping[str, float | None]) -> None:
         if rate is None or math.isnan(rate)
         else f"{name} has {rate:.10g}"
         for name, rate in rates.items()
-        if rate is None or not rate <= limit * (1 + 1e-12)  # a mean of rates carries rounding
+        if rate is None or not rate <= limit * (1 + 1e-12)  # a limit in percent carries rounding
     ]
     if breaches:
         raise EdgesimError(f"--max-violation-rate {limit:.10g} is not met: {'; '.join(breaches)}")

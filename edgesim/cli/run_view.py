@@ -45,6 +45,9 @@ def _topics(summary: Mapping[str, Any]) -> Iterator[tuple[str, list[str]]]:
         yield "", [f"MEC energy is {number(ratio)} times the bound for the tasks on time"]
     if (bcfl := summary["bcfl"]) and bcfl.get("rounds"):
         ended = [f"{bcfl['committed']:,} committed", f"{bcfl['on_time']:,} on time"]
+        updates, possible = (summary["totals"][key] for key in ("updates", "possible_updates"))
+        if updates < bcfl["committed"] * bcfl["servers"]:
+            ended.append(f"{updates:,} of {possible:,} updates in blocks")
         yield "BCFL rounds", [f"{bcfl['rounds']:,} in all", *ended]
         yield "learning", _learning(bcfl.get("learning") or {})
     solver = summary["solver"]
@@ -53,7 +56,7 @@ def _topics(summary: Mapping[str, Any]) -> Iterator[tuple[str, list[str]]]:
 
 
 def _violations(summary: Mapping[str, Any]) -> str:
-    from edgesim.experiments.statistics import upper_limit
+    from edgesim.results.statistics import upper_limit
 
     if summary["violation_rate"] is None:
         return "no rate, for there were no tasks"

@@ -12,7 +12,8 @@ from edgesim.experiments import cluster, folder, local, tables
 from edgesim.experiments.experiment import Experiment
 from edgesim.experiments.outcome import Outcome, Progress
 from edgesim.experiments.plan import Plan, Run, require_count
-from edgesim.report import write_report
+from edgesim.report import caveats, write_report
+from edgesim.results.estimates import figures_of
 
 FORMAT = 1
 
@@ -102,7 +103,7 @@ def _conclude(tally: _Tally, out: Path | None, report: bool) -> Experiment:
     if not tally.summaries:
         kind = InputError if failures[0].bad_input else EdgesimError
         raise kind(f"every run failed, the first like this: {failures[0].error}")
-    finished = {run: tables.figures_of(summary, plan) for run, summary in tally.summaries.items()}
+    finished = {run: figures_of(summary) for run, summary in tally.summaries.items()}
     experiment = Experiment(
         runs=tables.runs_table(plan, finished, saved=out is not None),
         intervals=tables.intervals_table(plan, finished),
@@ -110,6 +111,8 @@ def _conclude(tally: _Tally, out: Path | None, report: bool) -> Experiment:
         failed=[{**outcome.run._asdict(), "error": outcome.error} for outcome in failures],
         directory=out,
     )
+    if warning := caveats.dominance(tables.estimates_by_point(experiment).values()):
+        warnings.warn(warning, stacklevel=4)
     if out:
         folder.save(out, experiment, manifest(plan, experiment))
         if report and folder.lacks_report(out):
@@ -131,4 +134,5 @@ def manifest(plan: Plan, experiment: Experiment) -> dict[str, Any]:
         "units": plan.units,
         "failed": experiment.failed,
         "complete": not experiment.failed,
+        "pooled": True,
     }

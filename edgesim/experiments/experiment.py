@@ -13,7 +13,8 @@ class Experiment:
 
     Attributes:
         runs: A row for each finished run, with its summary's figures.
-        intervals: The mean and 95% interval of each figure, for each allocator and point.
+        intervals: The estimate (`mean`) and 95% interval of each figure, for each allocator and
+            point. A ratio, such as the violation rate, is pooled over the replications.
         differences: The same for `allocator` minus `baseline` on the same tasks, with a verdict.
         failed: The `allocator`, `replication`, `point` and `error` of each run that failed.
         directory: Where the results are saved, or None.

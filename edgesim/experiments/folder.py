@@ -122,7 +122,7 @@ def _finished(folder: Path, plan: Plan) -> Summaries:
     for run in plan.runs():
         with suppress(FileNotFoundError, NotADirectoryError, ValueError):
             summary = json.loads((folder / plan.folder(run) / "summary.json").read_bytes())
-            if isinstance(summary, dict) and "tasks" in summary:
+            if isinstance(summary, dict) and "totals" in summary:
                 summaries[run] = summary
     return summaries
 

@@ -22,7 +22,10 @@ def detail_sections(pool: Sequence[Evidence]) -> list[Section]:
         Section("Why deadlines were missed", _why(pool)),
         Section("Where and when", _where(pool, labels)),
         Section("The worst tasks", task_tables.worst_tasks(pool)),
-        Section("Latency", [task_plots.latency(pool), task_plots.lateness(pool)]),
+        Section(
+            "Latency",
+            [task_plots.latency(pool), task_plots.lateness(pool), task_tables.percentiles(pool)],
+        ),
         Section(
             "Energy and resources",
             [

@@ -1,4 +1,4 @@
-"""Plots of an experiment's means, with their 95% intervals."""
+"""Plots of an experiment's figures, with their 95% intervals."""
 
 import math
 from collections.abc import Sequence
@@ -9,25 +9,18 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from edgesim.report import style
-from edgesim.report.experiment import (
-    ENERGY,
-    MEASURES,
-    RATE,
-    Estimate,
-    Experiment,
-    Point,
-    is_number,
-    setting_text,
-    settings_text,
-)
+from edgesim.report import caveats, style
+from edgesim.report.experiment import MEASURES, Experiment, is_number, setting_text, settings_text
 from edgesim.report.page import Plot
+from edgesim.report.point import ENERGY, Estimate, Point
 from edgesim.report.tally import Floats
 from edgesim.report.wording import unit_for
+from edgesim.results.ratios import RATE, ROUNDS
 
 _MOST_PANELS = 6
 _BARS: dict[str, Any] = {"elinewidth": 0.7, "capsize": 1.5, "capthick": 0.7}
 _ZERO_RATE = " A rate of zero has a bar up to its upper limit."
+_FILE_NAMES = {ROUNDS: "bcfl_on_time"}  # users' documents include the plots by name
 
 
 def energy_against_violations(experiment: Experiment, point: Point) -> Plot | None:
@@ -38,15 +31,18 @@ def energy_against_violations(experiment: Experiment, point: Point) -> Plot | No
     xlabel, x, xerr = _scaled(experiment, RATE, rates)
     ylabel, y, yerr = _scaled(experiment, ENERGY, energies)
     figure, axes = style.new_plot(xlabel, ylabel)
-    looks = style.looks(experiment.manifest.allocators)
+    looks = experiment.looks
     for place, name in enumerate(allocators):
         paint: dict[str, Any] = vars(looks[name]) | {"linestyle": "none", **_BARS}
         at = slice(place, place + 1)
         axes.errorbar(x[at], y[at], yerr[:, at], xerr[:, at], markersize=5, mfc="none", **paint)
     style.fit_scale(axes.xaxis, x)
     style.fit_scale(axes.yaxis, y)
-    _legend(figure, {name: looks[name] for name in allocators}, linestyle="none", mfc="none")
-    caption = f"Lower and further left is better. {_bars(experiment)}{_ZERO_RATE * (0 in x)}"
+    lost = {name: caveats.service(point, name)[1:] for name in allocators}
+    labels = [(", ".join([style.label(name), *lost[name]]), looks[name]) for name in allocators]
+    _legend(figure, labels, linestyle="none", mfc="none")
+    but = ", but see the legend for the BCFL work that was lost" * any(lost.values())
+    caption = f"Lower and further left is better{but}. {_bars(experiment)}{_ZERO_RATE * (0 in x)}"
     title = "Energy against violation rate"
     return style.finish(figure, "energy-against-violations", title, caption)
 
@@ -68,7 +64,7 @@ def sweep_plot(experiment: Experiment, name: str) -> Plot | None:
     ylabel, means, errors = _scaled(experiment, name, estimates)
     figure = style.new_figure(max(style.HEIGHT, 0.5 + 1.15 * len(shown)))
     grid = figure.subplots(len(shown), sharex=True, sharey=True, squeeze=False)[:, 0]
-    looks = style.looks(manifest.allocators)
+    looks = experiment.looks
     x = _positions(experiment, key)
     order, numeric = np.argsort(x), all(map(is_number, manifest.vary[key]))
     series = iter(np.arange(len(estimates)).reshape(-1, len(x))[:, order])
@@ -86,18 +82,27 @@ def sweep_plot(experiment: Experiment, name: str) -> Plot | None:
     if len(shown) > 1:
         figure.supylabel(grid[0].get_ylabel(), fontsize="medium")
         grid[0].set_ylabel("")
-    _legend(figure, looks, **({} if numeric else {"linestyle": "none"}))
+    labels = [(_sweep_label(experiment, a, name), look) for a, look in looks.items()]
+    _legend(figure, labels, **({} if numeric else {"linestyle": "none"}))
     caption = _bars(experiment) + _remark(name, means)
     if len(shown) < len(panels):
         caption += f" Only the first {len(shown)} of {len(panels)} panels; the table has the rest."
-    return style.finish(figure, f"sweep-{name.replace('_', '-')}", MEASURES[name].title, caption)
+    stem = _FILE_NAMES.get(name, name).replace("_", "-")
+    return style.finish(figure, f"sweep-{stem}", MEASURES[name].title, caption)
+
+
+def _sweep_label(experiment: Experiment, allocator: str, figure: str) -> str:
+    """A plot of energy may be printed without the page, so it names who lost BCFL work."""
+    lost = any(caveats.service(point, allocator)[1:] for point in experiment.points)
+    return style.label(allocator) + ", loses BCFL work" * (lost and figure == ENERGY)
 
 
 def _remark(name: str, means: Floats) -> str:
     if name.startswith("energy"):
-        return " Read it with the violation rate, as dropping tasks saves energy."
+        return " Dropping tasks or rounds saves energy, so read it with their rates."
     if name.startswith("latency"):
-        return " Over finished tasks only."
+        how = "pooled" if name == "latency_mean" else "as a mean of the runs' own percentiles"
+        return f" Over finished tasks only, {how}."
     return _ZERO_RATE * (name == RATE and 0 in means)
 
 
@@ -136,15 +141,16 @@ def _scaled(
     highs = np.array([e.high if math.isnan(e.upper_limit) else e.upper_limit for e in estimates])
     size, unit = experiment.unit(name)
     errors = np.nan_to_num([means - lows, highs - means]).clip(min=0)
-    return MEASURES[name].title + f" ({unit})" * bool(unit), means / size, errors / size
+    title = MEASURES[name].title.replace(" of a run", "\nof a run")  # to fit the axis
+    return title + f" ({unit})" * bool(unit), means / size, errors / size
 
 
-def _legend(figure: Figure, looks: dict[str, style.Look], **paint: Any) -> None:
-    entries = [(Line2D([], [], **vars(look) | paint), style.label(n)) for n, look in looks.items()]
+def _legend(figure: Figure, labels: list[tuple[str, style.Look]], **paint: Any) -> None:
+    entries = [(Line2D([], [], **vars(look) | paint), text) for text, look in labels]
     style.add_legend(figure, entries)
 
 
 def _bars(experiment: Experiment) -> str:
     if experiment.manifest.replications == 1:
         return "One replication, so no intervals."
-    return "Means a run; bars are 95% intervals."
+    return "Bars are 95% intervals."

@@ -1,35 +1,34 @@
-"""Tables of an experiment's means, intervals and paired differences."""
+"""Tables of an experiment's figures, intervals and paired differences."""
 
 import itertools
 import math
 from collections.abc import Callable
 
+from edgesim.report import caveats
 from edgesim.report.causes import CAUSES
-from edgesim.report.experiment import (
-    ENERGY,
-    MEASURES,
-    RATE,
-    Estimate,
-    Experiment,
-    Point,
-    setting_text,
-)
+from edgesim.report.experiment import MEASURES, Experiment, setting_text
 from edgesim.report.page import Cell, Table
+from edgesim.report.point import ENERGY, Estimate, Point
 from edgesim.report.task_tables import Row, allocator_cells
-from edgesim.report.wording import MISSING, counted, number, percent, shortened
+from edgesim.report.wording import MISSING, counted, listed, number, percent, shortened
+from edgesim.results.estimates import SERVICE
+from edgesim.results.ratios import RATE, ROUNDS
 
 _MOST_ROWS = 1000
 _OPEN_POINTS = 24
-_INTERVALS = "Means a run, with their 95% intervals beneath. Latency is over finished tasks."
+_INTERVALS = (
+    "Ratios are pooled over the replications, and the other figures are means a run. Their 95% "
+    "intervals are beneath. Latency is over finished tasks."
+)
 
 
 def overview(experiment: Experiment, point: Point) -> Table:
-    """Every allocator at one point, the lowest violation rate first."""
+    """Every allocator at one point, as they were listed."""
     figures = [name for name in MEASURES if name == RATE or _is_headline(experiment, name)]
     cells = [_cells(experiment, figure) for figure in figures]
-    names = allocator_cells(experiment.manifest.allocators)
+    names = allocator_cells(experiment.looks)
     rows: list[Row] = []
-    for allocator in dict.fromkeys([*point.ranking(), *names]):
+    for allocator in names:
         finished, planned = len(point.folders.get(allocator, {})), experiment.manifest.replications
         note = f"{finished} of {counted(planned, 'run')}" * (finished < planned)
         name = Cell(names[allocator].text, note, colour=names[allocator].colour)
@@ -60,18 +59,16 @@ def _cells(experiment: Experiment, figure: str) -> Callable[[Point, str], Cell]:
         return percent(value) if unit == "%" else number(value / size)
 
     def cell(point: Point, allocator: str) -> Cell:
-        if not (estimate := point.estimate(allocator, figure)):
-            return Cell(MISSING)
+        estimate, runs = point.estimate(allocator, figure), len(point.folders.get(allocator, {}))
+        if not estimate:
+            lacking = f"none in {runs - estimate.replications} of {runs} runs"
+            return Cell(MISSING, lacking * bool(estimate.replications))
         notes = [_span(estimate, text)] * estimate.has_interval
         if not math.isnan(estimate.upper_limit):
             notes = [f"at most {text(estimate.upper_limit)}"]
-        if estimate.replications < len(point.folders.get(allocator, {})):
+        if estimate.replications < runs:
             notes.append(f"from {counted(estimate.replications, 'run')}")
-        mean = text(estimate.mean) + f" {unit}" * (unit not in "%")
-        if figure == "bcfl_on_time":
-            rounds = point.estimate(allocator, "bcfl_rounds").mean
-            mean = f"{round(estimate.mean, 2):,g} of {rounds:,g}"
-        return Cell(mean, ", ".join(notes))
+        return Cell(text(estimate.mean) + f" {unit}" * (unit not in "%"), ", ".join(notes))
 
     return cell
 
@@ -82,44 +79,54 @@ def _span(estimate: Estimate, text: Callable[[float], str]) -> str:
 
 
 def differences(experiment: Experiment, point: Point) -> list[Table]:
-    """Each allocator against the one with the lowest violation rate; other pairs folded away."""
-    ranking = point.ranking()
+    """Each allocator against the first; other pairs folded away."""
     size, unit = experiment.unit(ENERGY)
-    names = allocator_cells(experiment.manifest.allocators)
+    names = allocator_cells(experiment.looks)
+    rates = [RATE, *[ROUNDS] * experiment.has(ROUNDS)]
+
+    def compared(name: str, baseline: str) -> Row:
+        gaps = [_difference(point.difference(name, baseline, rate), 0.01) for rate in rates]
+        energy, lost = point.difference(name, baseline, ENERGY), _given_up(point, name, baseline)
+        return [*itertools.chain(*gaps), *_difference(energy, size, lost)]
+
     rows: list[Row] = [
-        [
-            names[allocator],
-            names[baseline],
-            *_difference(point.difference(allocator, baseline, RATE), 0.01),
-            *_difference(point.difference(allocator, baseline, ENERGY), size),
-        ]
-        for baseline, allocator in itertools.combinations(ranking, 2)
+        [names[name], names[baseline], *compared(name, baseline)]
+        for baseline, name in itertools.combinations(point.allocators, 2)
     ]
     if not rows:
         return []
-    header = ["Violation rate (points)", "Verdict", f"Total energy ({unit})", "Verdict"]
+    titles = [*(f"{MEASURES[rate].title} (points)" for rate in rates), f"Total energy ({unit})"]
+    header = [cell for title in titles for cell in (title, "Verdict")]
     note = (
         "Differences are paired: both allocators get the same tasks in a replication. One is "
         "within noise if its 95% interval includes zero. Rates differ by percentage points."
     )
-    first = len(ranking) - 1
+    first, text = len(point.allocators) - 1, range(0, len(header) + 1, 2)
     against = [[row[0], *row[2:]] for row in rows[:first]]
-    title = f"Difference from {shortened(ranking[0])}"
-    tables = [Table(["Allocator", *header], against, title, note, (0, 2, 4))]
+    title = f"Difference from {shortened(point.allocators[0])}"
+    tables = [Table(["Allocator", *header], against, title, note, text)]
     if rest := rows[first:][:_MOST_ROWS]:
-        header = ["Allocator", "Minus", *header]
-        tables.append(Table(header, rest, "The other pairs", "", (0, 1, 3, 5), folded=True))
+        header, shifted = ["Allocator", "Minus", *header], [0, *(place + 1 for place in text)]
+        tables.append(Table(header, rest, "The other pairs", "", shifted, folded=True))
     return tables
 
 
-def _difference(estimate: Estimate, size: float) -> Row:
+def _given_up(point: Point, one: str, other: str) -> str:
+    thrifty, rival = caveats.thriftier_first(point, one, other)
+    lost = [SERVICE[rate][0] for rate in caveats.losses(point, thrifty, rival)]
+    if not (lost and point.difference(one, other, ENERGY).mean):
+        return ""
+    return f"{shortened(thrifty, 24)} lost more {listed(lost)}"
+
+
+def _difference(estimate: Estimate, size: float, caveat: str = "") -> Row:
     def text(value: float) -> str:
         return "+" * (value > 0) + number(value / size).replace("-", "\N{MINUS SIGN}")
 
     if not estimate:
         return [MISSING, "no pairs"]
     span = _span(estimate, text) * estimate.has_interval
-    return [Cell(text(estimate.mean), span), estimate.verdict]
+    return [Cell(text(estimate.mean), span), Cell(estimate.verdict, caveat)]
 
 
 def _settings(experiment: Experiment, point: Point) -> list[str]:
@@ -133,9 +140,13 @@ def sweep_overview(experiment: Experiment) -> Table:
     for point in experiment.points[:_OPEN_POINTS]:
         rows.append([*_settings(experiment, point)])
         for name in manifest.allocators:
-            both = Cell(rate(point, name).text, energy(point, name).text)
+            beneath = [energy(point, name).text, *caveats.service(point, name)[1:]]
+            both = Cell(rate(point, name).text, ", ".join(beneath))
             rows[-1].append(both if name in point.folders else "failed")
-    note = "The violation rate, with the total energy a run beneath it. Intervals are further down."
+    note = (
+        "The violation rate, and beneath it the total energy a run, with the rounds and updates "
+        "if any were lost. Intervals are further down."
+    )
     if len(rows) < len(experiment.points):
         note += f" These are the first {len(rows)} of {len(experiment.points):,} settings."
     header = [shortened(name, 32) for name in [*manifest.vary, *manifest.allocators]]
@@ -145,7 +156,7 @@ def sweep_overview(experiment: Experiment) -> Table:
 def sweep_intervals(experiment: Experiment) -> Table:
     figures = [name for name in MEASURES if experiment.has(name)]
     cells = [_cells(experiment, figure) for figure in figures]
-    names = allocator_cells(experiment.manifest.allocators)
+    names = allocator_cells(experiment.looks)
     cases = [(point, allocator) for point in experiment.points for allocator in point.folders]
     rows: list[Row] = [
         [

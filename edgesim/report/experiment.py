@@ -1,19 +1,18 @@
-"""A saved comparison or sweep. Its intervals are read, never computed again."""
+"""A saved comparison or sweep."""
 
 import itertools
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from edgesim.report import saved
+from edgesim.report import migration, saved, style
 from edgesim.report.evidence import Run, open_run
+from edgesim.report.point import ENERGY, VERDICTS, Point
 from edgesim.report.wording import shortened, unit_for
-
-RATE, ENERGY = "violation_rate", "energy_total"
-_OPPOSITE = {"lower": "higher", "higher": "lower"}
-_VERDICTS = ["lower", "higher", "within noise", "identical", "no interval"]
+from edgesim.results.ratios import RATE, ROUNDS, UPDATES
 
 
 @dataclass(frozen=True)
@@ -29,66 +28,13 @@ MEASURES = {
     ENERGY: Measure("Total energy", "J"),
     "energy_over_bound": Measure("Energy over bound", ""),
     "latency_mean": Measure("Mean latency", "s"),
-    "latency_p50": Measure("Median latency", "s"),
-    "latency_p95": Measure("95th percentile latency", "s"),
-    "latency_p99": Measure("99th percentile latency", "s"),
-    "bcfl_on_time": Measure("BCFL rounds on time", ""),
+    "latency_p50": Measure("Median latency of a run", "s"),
+    "latency_p95": Measure("95th percentile latency of a run", "s"),
+    "latency_p99": Measure("99th percentile latency of a run", "s"),
+    ROUNDS: Measure("BCFL rounds on time", "%"),
+    UPDATES: Measure("Updates in blocks", "%"),
     "bcfl_learning_accuracy": Measure("Final accuracy", "%"),
 }
-
-
-@dataclass(frozen=True)
-class Estimate:
-    """A mean over replications with its 95% interval; what is unknown is NaN."""
-
-    mean: float = math.nan
-    low: float = math.nan
-    high: float = math.nan
-    replications: int = 0
-    upper_limit: float = math.nan  # of a violation rate of zero
-    verdict: str = "no interval"  # of a difference
-
-    def __bool__(self) -> bool:
-        return not math.isnan(self.mean)
-
-    @property
-    def has_interval(self) -> bool:
-        return not math.isnan(self.low + self.high)
-
-
-@dataclass
-class Point:
-    """One setting of the varied keys; a comparison has a single one, with no values."""
-
-    values: dict[str, Any]
-    name: str
-    folders: dict[str, dict[int, Path]] = field(default_factory=dict)  # allocator, replication
-    estimates: dict[tuple[str, str], Estimate] = field(default_factory=dict)
-    differences: dict[tuple[str, str, str], Estimate] = field(default_factory=dict)
-
-    def estimate(self, allocator: str, figure: str) -> Estimate:
-        return self.estimates.get((allocator, figure), Estimate())
-
-    def difference(self, allocator: str, baseline: str, figure: str) -> Estimate:
-        """The paired difference, allocator minus baseline."""
-        if (allocator, baseline, figure) in self.differences:
-            return self.differences[allocator, baseline, figure]
-        back = self.differences.get((baseline, allocator, figure), Estimate())
-        verdict = _OPPOSITE.get(back.verdict, back.verdict)
-        return Estimate(-back.mean, -back.high, -back.low, back.replications, verdict=verdict)
-
-    def ranking(self) -> list[str]:
-        """The allocators that have a violation rate: the lowest first, then by energy."""
-        rated = [name for name in self.folders if self.estimate(name, RATE)]
-        return sorted(rated, key=lambda n: [self.estimate(n, f).mean for f in (RATE, ENERGY)])
-
-    def runs(self) -> dict[str, list[Run]]:
-        return {
-            allocator: [
-                open_run(folder, replication) for replication, folder in sorted(own.items())
-            ]
-            for allocator, own in self.folders.items()
-        }
 
 
 @dataclass(frozen=True)
@@ -101,6 +47,23 @@ class Experiment:
         """The number of runs, failed ones included."""
         return len(self.points) * len(self.manifest.allocators) * self.manifest.replications
 
+    @cached_property
+    def looks(self) -> dict[str, style.Look]:
+        """By label. A run's summary tells which allocator is behind one."""
+        folders = {name: own for point in self.points for name, own in point.folders.items()}
+        kinds = {name: open_run(own[min(own)]).summary.allocator for name, own in folders.items()}
+        return style.looks(self.manifest.allocators, kinds)
+
+    def runs(self, point: Point) -> dict[str, list[Run]]:
+        return {
+            allocator: [self._open(*item) for item in sorted(own.items())]
+            for allocator, own in point.folders.items()
+        }
+
+    def _open(self, replication: int, folder: Path) -> Run:
+        run = open_run(folder, replication)
+        return run if self.manifest.pooled else migration.with_fair_idle(run)
+
     def unit(self, figure: str) -> tuple[float, str]:
         """The size and name of one unit for all of a figure's values, so that they compare."""
         if (unit := MEASURES[figure].unit) == "%":
@@ -110,10 +73,15 @@ class Experiment:
         return unit_for(max(min(means), max(means) / 100), unit)
 
     def has(self, figure: str) -> bool:
-        """Whether the figure says anything: rounds on time do not where there are no rounds."""
-        telling = "bcfl_rounds" if figure == "bcfl_on_time" else figure
-        found = [p.estimate(name, telling) for p in self.points for name in p.folders]
-        return any(estimate and (telling == figure or estimate.mean) for estimate in found)
+        """Whether the figure says anything: the updates do not if they only echo the rounds."""
+        cases = [(point, name) for point in self.points for name in point.folders]
+        if figure == UPDATES:
+            cases = [
+                (p, n)
+                for p, n in cases
+                if p.estimate(n, UPDATES).mean != p.estimate(n, ROUNDS).mean
+            ]
+        return any(point.estimate(name, figure).replications for point, name in cases)
 
 
 def is_number(value: Any) -> bool:
@@ -138,8 +106,12 @@ def open_experiment(folder: Path) -> Experiment:
     settings = [dict(zip(manifest.vary, values, strict=True)) for values in grid]
     experiment = Experiment(manifest, [Point(s, settings_text(manifest, s)) for s in settings])
     _read_runs(experiment, folder)
-    _read_intervals(experiment, folder / "intervals.csv")
-    _read_differences(experiment, folder / "differences.csv")
+    if manifest.pooled:
+        _read_intervals(experiment, folder / "intervals.csv")
+        _read_differences(experiment, folder / "differences.csv")
+    else:
+        for point in experiment.points:
+            migration.estimate_again(point, experiment.runs(point))
     return experiment
 
 
@@ -151,7 +123,7 @@ def _rows(
         known &= chunk["allocator"].isin(experiment.manifest.allocators)
         saved.refuse_rows(path, ~known, "experiment.json has no such point or allocator")
         if "verdict" in text:
-            saved.refuse_rows(path, ~chunk["verdict"].isin(_VERDICTS), "its verdict is unknown")
+            saved.refuse_rows(path, ~chunk["verdict"].isin(VERDICTS), "its verdict is unknown")
         for row in chunk.to_dict("records"):
             yield experiment.points[int(row["point"])], row
 
@@ -171,15 +143,10 @@ def _read_runs(experiment: Experiment, folder: Path) -> None:
         raise saved.damaged(path, f"it has {found} runs where experiment.json has {expected}")
 
 
-def _estimate(row: dict[Any, Any], **more: Any) -> Estimate:
-    return Estimate(row["mean"], row["low"], row["high"], int(row["replications"]), **more)
-
-
 def _read_intervals(experiment: Experiment, path: Path) -> None:
     optional = ["mean", "low", "high", "upper_limit"]
-    for point, row in _rows(experiment, path, ["figure"], ["replications"], optional):
-        estimate = _estimate(row, upper_limit=row["upper_limit"])
-        point.estimates[row["allocator"], row["figure"]] = estimate
+    for point, row in _rows(experiment, path, ["figure"], ["replications", "dominated"], optional):
+        point.add_intervals([row])
     for point in experiment.points:
         for allocator, own in point.folders.items():
             if point.estimate(allocator, ENERGY).replications != len(own):
@@ -189,8 +156,7 @@ def _read_intervals(experiment: Experiment, path: Path) -> None:
 def _read_differences(experiment: Experiment, path: Path) -> None:
     text, optional = ["baseline", "figure", "verdict"], ["mean", "low", "high"]
     for point, row in _rows(experiment, path, text, ["replications"], optional):
-        key = row["allocator"], row["baseline"], row["figure"]
-        point.differences[key] = _estimate(row, verdict=row["verdict"])
+        point.add_differences([row])
     for point in experiment.points:
         for (one, own), (other, others) in itertools.combinations(point.folders.items(), 2):
             if point.difference(one, other, ENERGY).replications != len(own.keys() & others):

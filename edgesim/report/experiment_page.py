@@ -6,15 +6,17 @@ from pathlib import Path
 
 import numpy as np
 
-from edgesim.report import estimate_tables, verdict
+from edgesim.report import caveats, estimate_tables, migration, round_tables, verdict
 from edgesim.report.causes import CAUSES
 from edgesim.report.details import detail_sections, reading_notes
 from edgesim.report.estimate_plots import energy_against_violations, sweep_plot
 from edgesim.report.evidence import Evidence, gather
-from edgesim.report.experiment import MEASURES, RATE, Experiment, Point, open_experiment
+from edgesim.report.experiment import MEASURES, Experiment, open_experiment
 from edgesim.report.page import Block, Notice, Page, Section
+from edgesim.report.point import Point
 from edgesim.report.run_page import main_cause, solver_notice
 from edgesim.report.wording import counted, listed, quoted, shortened
+from edgesim.results.ratios import RATE
 
 _INTERVALS = (
     "An interval covers the chance in the seeds, not error in the model. Each holds for its own "
@@ -22,9 +24,10 @@ _INTERVALS = (
     "“No spread” means that every replication gave the same value."
 )
 _POOLED = (
-    "A figure with an interval is a mean of the runs' figures. Other rates pool the tasks of all "
-    "replications, so the two can differ in their last digits. For one run in full, give its "
-    "folder, which runs.csv names, to edgesim report."
+    "Rates, mean latency and energy over bound pool all replications: the violation rate is all "
+    "violations over all tasks. Energy, accuracy and the percentiles “of a run” are means of the "
+    "runs' own figures. For one run in full, give its folder, which runs.csv names, to edgesim "
+    "report."
 )
 
 
@@ -45,11 +48,12 @@ def experiment_page(folder: Path) -> Page:
 
 def _sections(experiment: Experiment) -> list[Section]:
     point = max((point for point in experiment.points if point.folders), key=_mean_rate)
-    pool = gather(point.runs())
+    pool = gather(experiment.runs(point), experiment.looks)
     compared: list[Block] = [
-        *verdict.comparison_finding(point),
+        verdict.violations(point),
+        round_tables.losses_sentence(pool),
+        verdict.energy(point),
         _causes(pool),
-        _rounds(pool),
         solver_notice(pool),
         estimate_tables.overview(experiment, point),
     ]
@@ -99,7 +103,7 @@ def _sweep_sections(
 
 def _warnings(experiment: Experiment) -> list[Notice]:
     manifest = experiment.manifest
-    notices = []
+    notices = [migration.NOTICE] * (not manifest.pooled)
     if manifest.failed:
         names = listed(map(shortened, dict.fromkeys(f.allocator for f in manifest.failed)))
         notices.append(
@@ -108,20 +112,8 @@ def _warnings(experiment: Experiment) -> list[Notice]:
         )
     if manifest.replications == 1:
         notices.append("With one replication there are no intervals: any gap may be noise.")
-    return [Notice(text) for text in notices]
-
-
-def _rounds(pool: Sequence[Evidence]) -> str:
-    """Starving BCFL is one way to miss fewer deadlines, so the finding says who did."""
-    played = {e.allocator: e.rounds["outcome"] != "on_time" for e in pool if len(e.rounds)}
-    troubled = [
-        f"{shortened(name)} ({missed.sum():,} of {len(missed):,})"
-        for name, missed in played.items()
-        if missed.any()
-    ]
-    if troubled:
-        return f"BCFL rounds were late or failed under {listed(troubled, most=9)}."
-    return "Every BCFL round committed on time." if played else ""
+    notices.append(caveats.dominance(experiment.points))
+    return [Notice(text) for text in notices if text]
 
 
 def _causes(pool: Sequence[Evidence]) -> str:

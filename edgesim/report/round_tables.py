@@ -1,15 +1,16 @@
 """Tables of the BCFL rounds: how they ended, what held them up, and what they learnt."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from edgesim.report.evidence import Evidence
 from edgesim.report.page import Cell, Table
-from edgesim.report.task_tables import Row, allocator_cells
-from edgesim.report.wording import MISSING, counted, listed, percent, quantity, shortened
+from edgesim.report.task_tables import Row, name_cells
+from edgesim.report.wording import MISSING, counted, listed, number, percent, quantity, shortened
 
 _OPEN_ROWS = 12
 _MOST_ROWS = 500
@@ -29,7 +30,7 @@ def outcome_sentence(evidence: Evidence, labels: Mapping[str, str]) -> str | Non
         return None
     if troubled.empty:
         every = "The one BCFL round" if rounds == 1 else f"All {rounds:,} BCFL rounds"
-        return f"{every} committed on time."
+        return f"{every} committed on time.{_thin_blocks(evidence)}"
     ended = Counter(troubled["outcome"])
     counts = {
         "committed on time": rounds - len(troubled),
@@ -40,28 +41,66 @@ def outcome_sentence(evidence: Evidence, labels: Mapping[str, str]) -> str | Non
     sentence = f"Of {counted(rounds, 'BCFL round')}, {listed(parts)}."
     if hold_up := _main_hold_up(troubled, labels):
         sentence += f" The main hold-up was {hold_up.text}: {hold_up.note}."
-    return sentence
+    return sentence + _thin_blocks(evidence)
+
+
+def losses_sentence(pool: Sequence[Evidence]) -> str:
+    """Starving BCFL is one way to miss fewer deadlines, so a comparison's finding says who did."""
+    if all(evidence.rounds.empty for evidence in pool):
+        return ""
+    troubled = [
+        f"{shortened(e.allocator)} ({len(_troubled(e)):,} of {len(e.rounds):,})"
+        for e in pool
+        if len(_troubled(e))
+    ]
+    thin = [f"{_held(e)} under {shortened(e.allocator)}" for e in pool if _held(e)]
+    sentence = "Every BCFL round committed on time."
+    if troubled:
+        sentence = f"BCFL rounds were late or failed under {listed(troubled, most=9)}."
+    return sentence + f" The blocks held only {listed(thin, most=9)}." * bool(thin)
+
+
+def _thin_blocks(evidence: Evidence) -> str:
+    return f" The blocks held only {held}." if (held := _held(evidence)) else ""
+
+
+def _held(evidence: Evidence) -> str:
+    """Empty if every block was full. A round can commit without some servers' updates."""
+    updates = _committed(evidence)["updates"]
+    held, room = updates.sum(), len(updates) * evidence.servers
+    return f"{held:,.0f} of {room:,} updates" * bool(held < room)
 
 
 def outcomes(pool: Sequence[Evidence], labels: Mapping[str, str]) -> Table | None:
     """For several allocators; one has a sentence instead."""
     if len(pool) == 1 or not any(len(evidence.rounds) for evidence in pool):
         return None
-    names = allocator_cells([evidence.allocator for evidence in pool])
+    names = name_cells(pool)
     rows: list[Row] = []
     for evidence in pool:
         ended = Counter(evidence.rounds.get("outcome", []))
         counts = [f"{ended[outcome]:,}" for outcome in ("on_time", "late", "failed")]
         hold_up = _main_hold_up(_troubled(evidence), labels) or MISSING
-        rows.append([names[evidence.allocator], *counts, hold_up])
-    header = ["Allocator", "On time", "Late", "Failed", "Most frequent hold-up"]
-    return Table(header, rows, text_columns=(0, 4))
+        blocks = _committed(evidence)
+        lasted = quantity((blocks["finish"] - blocks["start"]).mean(), "s")
+        held = number(blocks["updates"].mean())
+        rows.append([names[evidence.allocator], *counts, hold_up, lasted, held])
+    header = [
+        "On time",
+        "Late",
+        "Failed",
+        "Most frequent hold-up",
+        "Time to commit",
+        "Updates a block",
+    ]
+    note = "The last two are means over the rounds that committed."
+    return Table(["Allocator", *header], rows, note=note, text_columns=(0, 4))
 
 
 def troubled_rounds(pool: Sequence[Evidence], labels: Mapping[str, str]) -> Table | None:
     replicated = any(len(e.runs) > 1 or e.runs[0].replication for e in pool)
     several = len(pool) > 1
-    names = allocator_cells([evidence.allocator for evidence in pool])
+    names = name_cells(pool)
     each = max(1, _MOST_ROWS // len(pool))
     rows: list[Row] = [
         [
@@ -93,7 +132,7 @@ def troubled_rounds(pool: Sequence[Evidence], labels: Mapping[str, str]) -> Tabl
 
 
 def learning(pool: Sequence[Evidence]) -> Table | None:
-    names = allocator_cells([evidence.allocator for evidence in pool])
+    names = name_cells(pool)
     rows: list[Row] = []
     target = None
     for evidence in pool:
@@ -102,22 +141,28 @@ def learning(pool: Sequence[Evidence]) -> Table | None:
         if not runs:
             continue
         target = runs[0].target_accuracy
-        reached = [run for run in runs if run.time_to_target is not None]
-        accuracy = percent(_mean([run.accuracy for run in runs]))
+        accuracy = _mean_cell([run.accuracy for run in runs], percent, "no model")
         rows.append([names[evidence.allocator], accuracy, percent(evidence.rate)])
         if target is not None:
-            part = f"in {len(reached)} of {len(runs)} runs" * (0 < len(reached) < len(runs))
-            time = quantity(_mean([run.time_to_target for run in reached]), "s")
-            energy = quantity(_mean([run.energy_to_target for run in reached]), "J")
-            rows[-1] += [Cell(time if reached else "not reached", part), energy]
+            times, joules = [r.time_to_target for r in runs], [r.energy_to_target for r in runs]
+            rows[-1].append(_mean_cell(times, partial(quantity, unit="s"), "not reached"))
+            rows[-1].append(_mean_cell(joules, partial(quantity, unit="J"), MISSING))
     header = ["Allocator", "Final accuracy", "Task violations"]
     header += [f"Time to {percent(target)}", "BCFL energy by then"] * (target is not None)
     return Table(header, rows, "Learning") if rows else None
 
 
-def _mean(values: Sequence[float | None]) -> float | None:
+def _mean_cell(values: Sequence[float | None], show: Callable[[float], str], lack: str) -> Cell:
+    """No mean unless every run has a value: those without are the worst."""
     known = [value for value in values if value is not None]
-    return float(np.mean(known)) if known else None
+    if len(known) == len(values):
+        return Cell(show(float(np.mean(known))))
+    some = bool(known) and lack != MISSING
+    return Cell(lack, f"in {len(values) - len(known)} of {len(values)} runs" * some)
+
+
+def _committed(evidence: Evidence) -> pd.DataFrame:
+    return evidence.rounds[evidence.rounds["outcome"] != "failed"]
 
 
 def _troubled(evidence: Evidence) -> pd.DataFrame:

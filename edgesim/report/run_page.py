@@ -4,6 +4,7 @@ from pathlib import Path
 
 from edgesim.report import round_tables
 from edgesim.report.causes import CAUSES
+from edgesim.report.caveats import service_labels
 from edgesim.report.details import detail_sections, reading_notes, server_labels
 from edgesim.report.evidence import Evidence, gather, open_run
 from edgesim.report.page import Block, Notice, Page, Section, Table
@@ -21,7 +22,7 @@ def run_page(folder: Path) -> Page:
     finding: list[Block] = [
         _violations(summary),
         " ".join(filter(None, [main_cause(evidence), *_hot_spots(evidence, labels)])),
-        _cost(summary),
+        _cost(summary, evidence),
         round_tables.outcome_sentence(evidence, labels),
         solver_notice([evidence]),
         _figures(summary),
@@ -102,12 +103,14 @@ def _hot_spots(evidence: Evidence, labels: dict[str, str]) -> list[str]:
     return sentences
 
 
-def _cost(summary: Summary) -> str:
+def _cost(summary: Summary, evidence: Evidence) -> str:
     energy = quantity(summary.energy.total, "J")
     if not summary.tasks:
         return f"The run used {energy}."
+    rounds = listed(service_labels(evidence.service)[1:])
     sentence = (
-        f"At this violation rate of {percent(summary.violation_rate)}, the run used {energy}."
+        f"At this violation rate of {percent(summary.violation_rate)}, "
+        f"{f'and with {rounds}, ' * bool(rounds)}the run used {energy}."
     )
     if summary.latency.p95 is None:
         return f"{sentence} No task finished, so there is no latency to report."

@@ -118,6 +118,7 @@ class Manifest(Record):
     vary: dict[str, Annotated[list[Any], Field(min_length=1)]]
     units: dict[str, str | None] = {}
     failed: list[Failure]
+    pooled: bool = False  # whether the tables pool their ratios; those of 0.1.0 do not
 
 
 SomeRecord = TypeVar("SomeRecord", bound=Record)

@@ -7,10 +7,11 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from edgesim.report import style
+from edgesim.report.caveats import service_labels
 from edgesim.report.evidence import USES, Evidence
 from edgesim.report.page import Plot
 from edgesim.report.tally import Floats
-from edgesim.report.wording import counted, listed, percent, quantity, unit_for
+from edgesim.report.wording import counted, listed, quantity, unit_for
 
 _MOST_STEPS = 500
 _MEC, _BCFL = "#56B4E9", "#D55E00"
@@ -28,7 +29,7 @@ def energy_by_component(pool: Sequence[Evidence]) -> Plot | None:
     joules = np.array([[_mean_energy(evidence, part) for part in COMPONENTS] for evidence in pool])
     if not joules.any():
         return None
-    caption = "Dropping tasks saves energy, so read it with the violation rate."
+    caption = "Dropping tasks or rounds saves energy, so read it with what was lost."
     if len(pool) == 1:
         figure = _components_of_one(pool[0], joules[0])
     else:
@@ -39,12 +40,6 @@ def energy_by_component(pool: Sequence[Evidence]) -> Plot | None:
 
 def _mean_energy(evidence: Evidence, component: str) -> float:
     return float(np.mean([getattr(run.summary.energy, component) for run in evidence.runs]))
-
-
-def _violations(evidence: Evidence) -> str:
-    """The mean of the runs' rates, which is the figure in the finding's table."""
-    rates = [run.summary.violation_rate for run in evidence.runs if run.summary.tasks]
-    return f"{percent(float(np.mean(np.array(rates))))} violations" if rates else "no tasks"
 
 
 def _components_of_one(evidence: Evidence, joules: Floats) -> Figure:
@@ -61,7 +56,9 @@ def _components_of_one(evidence: Evidence, joules: Floats) -> Figure:
     axes.margins(x=0.12)
     style.fit_scale(axes.xaxis, x)
     axes.set_ylim(len(used) - 0.5, -0.7)
-    axes.set_title(f"{quantity(joules.sum(), 'J')} in all, with {_violations(evidence)}")
+    tasks, *rounds = service_labels(evidence.service)
+    title = f"{quantity(joules.sum(), 'J')} in all, with {tasks}"
+    axes.set_title(f"{title},\n{listed(rounds)}" if rounds else title)
     return figure
 
 
@@ -69,7 +66,8 @@ def _components_of_several(pool: Sequence[Evidence], joules: Floats) -> Figure:
     """Shares, not joules: totals differ by orders of magnitude, and a stack has no log scale."""
     totals, rows = joules.sum(axis=1), np.arange(len(pool))
     shares = 100 * joules / np.where(totals, totals, 1)[:, None]
-    height = max(1.6, 0.45 + 0.27 * len(pool))
+    served = [service_labels(evidence.service) for evidence in pool]
+    height = max(1.6, 0.45 + (0.16 + 0.11 * max(map(len, served))) * len(pool))
     figure, axes = style.new_plot("Share of the allocator's energy (%)", "", height)
     starts = shares.cumsum(axis=1) - shares
     for (name, colour), share, start in zip(COMPONENTS.values(), shares.T, starts.T, strict=True):
@@ -78,8 +76,8 @@ def _components_of_several(pool: Sequence[Evidence], joules: Floats) -> Figure:
     axes.set_yticks(rows, [style.label(evidence.allocator, 16) for evidence in pool])
     axes.set(xlim=(0, 100), ylim=(len(pool) - 0.5, -0.5))
     axes.grid(False)
-    for row, (evidence, total) in enumerate(zip(pool, totals, strict=True)):
-        text = f"{quantity(total, 'J')}\n{_violations(evidence)}"
+    for row, (labels, total) in enumerate(zip(served, totals, strict=True)):
+        text = "\n".join([quantity(total, "J"), *labels])
         axes.text(103, row, text, va="center", fontsize=6.5)
     style.add_legend(figure)
     return figure
@@ -97,7 +95,7 @@ def resource_use(pool: Sequence[Evidence], resource: str) -> Plot | None:
     if len(pool) == 1:
         figure = _use_of_one(edges / size, uses[pool[0].allocator], name)
     else:
-        figure = _use_of_several(edges / size, uses, name)
+        figure = _use_of_several(edges / size, pool, uses, name)
     figure.axes[-1].set(xlabel=f"Time ({unit})", xlim=(edges[0] / size, edges[-1] / size))
     style.add_legend(figure)
     over = [f"periods of {quantity(edges[1] - edges[0], 's')}"]
@@ -121,21 +119,23 @@ def _use_of_one(edges: Floats, use: Floats, name: str) -> Figure:
     return figure
 
 
-def _use_of_several(edges: Floats, uses: dict[str, Floats], name: str) -> Figure:
+def _use_of_several(
+    edges: Floats, pool: Sequence[Evidence], uses: dict[str, Floats], name: str
+) -> Figure:
     kinds = ["MEC", "BCFL"][: 1 + any(use[:, :, 1].any() for use in uses.values())]
     figure = style.new_figure(style.HEIGHT + 0.4 * (len(kinds) - 1))
     panels = figure.subplots(len(kinds), sharex=True, squeeze=False)[:, 0]
-    middles, looks = (edges[:-1] + edges[1:]) / 2, style.looks(uses)
+    middles = (edges[:-1] + edges[1:]) / 2
     for column, (kind, axes) in enumerate(zip(kinds, panels, strict=True)):
-        for place, (allocator, use) in enumerate(uses.items()):
+        for place, evidence in enumerate(pool):
             axes.plot(
                 middles,
-                use[:, :, column].mean(axis=0),
-                label=style.label(allocator),
+                uses[evidence.allocator][:, :, column].mean(axis=0),
+                label=style.label(evidence.allocator),
                 linewidth=0.7,
                 markersize=3,
                 markevery=(place % 10, 10),
-                **vars(looks[allocator]),
+                **vars(evidence.look),
             )
         axes.set(ylabel=f"{kind} {name.replace('Bandwidth', 'bandwidth')} (%)", ylim=(0, None))
     return figure
@@ -151,11 +151,10 @@ def learning_curve(pool: Sequence[Evidence], against: str) -> Plot | None:
     size, unit = unit_for(spent.max(), {"time": "s", "energy": "J"}[against])
     xlabel = {"time": "Time", "energy": "BCFL energy so far"}[against]
     figure, axes = style.new_plot(f"{xlabel} ({unit})", "Held-out accuracy (%)")
-    looks = style.looks(evidence.allocator for evidence in pool)
     for evidence, (x, accuracy) in zip(learners, curves, strict=True):
         name = style.label(evidence.allocator)
-        name += f", {_violations(evidence)}" if against == "energy" else ""
-        line = {"label": name, "markevery": 1 + len(x) // 12, **vars(looks[evidence.allocator])}
+        name += f", {service_labels(evidence.service)[0]}" if against == "energy" else ""
+        line = {"label": name, "markevery": 1 + len(x) // 12, **vars(evidence.look)}
         axes.plot(x / size, 100 * accuracy, drawstyle="steps-post", **line)
     axes.set_ylim(top=100.5)
     style.fit_scale(axes.xaxis, spent / size, from_zero=False)

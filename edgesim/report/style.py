@@ -7,7 +7,7 @@ import io
 import itertools
 import math
 import warnings
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
@@ -23,6 +23,7 @@ from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 from numpy.typing import ArrayLike
 
+from allocators.registry import BUILT_IN
 from edgesim.report import fonts
 from edgesim.report.page import Plot
 from edgesim.report.wording import shortened
@@ -43,6 +44,8 @@ _ALLOCATOR_COLOURS = {
     "fixed": "#999933",
     "random": "#882255",
 }
+# An allocator that is passed as an object or a class goes by the name of its class.
+_BY_CLASS = {path.rpartition(":")[2]: name for name, path in BUILT_IN.items()}
 _MARKERS = "osv^D*PXp<>h"
 _DASHES = ("-", "--", "-.", ":")
 _SETTINGS: dict[str, Any] = {
@@ -77,17 +80,25 @@ class Look:
     linestyle: str
 
 
-def looks(allocators: Iterable[str]) -> dict[str, Look]:
-    """A look for each allocator. A built-in one has the same on every page."""
+def looks(allocators: Iterable[str], kinds: Mapping[str, str] | None = None) -> dict[str, Look]:
+    """A look for each label; `kinds` names the allocator behind a label that is not its name.
+
+    A built-in one has the same look on every page. Under several labels, one of them gets it.
+    """
     names = list(allocators)
-    built_in = list(_ALLOCATOR_COLOURS)
-    unused = [colour for name, colour in _ALLOCATOR_COLOURS.items() if name not in names]
+    owners: dict[str, str] = {}
+    for name in sorted(names, key=lambda name: name not in _ALLOCATOR_COLOURS):
+        kind = (kinds or {}).get(name, name)
+        owners.setdefault(_BY_CLASS.get(kind, kind), name)
+    places = {owners[kind]: i for i, kind in enumerate(_ALLOCATOR_COLOURS) if kind in owners}
+    colours = list(_ALLOCATOR_COLOURS.values())
+    unused = [colour for kind, colour in _ALLOCATOR_COLOURS.items() if kind not in owners]
     spare = itertools.cycle(["#000000", "#EE7733", "#888888", *unused])
-    places = itertools.count(len(built_in))
+    further = itertools.count(len(colours))
     chosen = {}
     for name in names:
-        place = built_in.index(name) if name in built_in else next(places)
-        colour = _ALLOCATOR_COLOURS.get(name) or next(spare)
+        place = places[name] if name in places else next(further)
+        colour = colours[place] if name in places else next(spare)
         marker = _MARKERS[(place + place // len(_MARKERS)) % len(_MARKERS)]
         chosen[name] = Look(colour, marker, _DASHES[place % len(_DASHES)])
     return chosen

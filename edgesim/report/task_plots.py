@@ -20,7 +20,6 @@ def violations_over_time(pool: Sequence[Evidence]) -> Plot | None:
     edges = pool[0].tasks.time_edges
     size, unit = unit_for(edges[-1], "s")
     figure, axes = style.new_plot(f"Arrival time ({unit})", "Violation rate (%)")
-    looks = style.looks(evidence.allocator for evidence in pool)
     middles, drawn = (edges[:-1] + edges[1:]) / 2 / size, []
     for evidence in pool:
         counts = evidence.tasks.by_time
@@ -28,7 +27,7 @@ def violations_over_time(pool: Sequence[Evidence]) -> Plot | None:
         rates = 100 * counts[:, 1:] / np.where(arrived, arrived, np.nan)
         drawn.append(rates.sum(axis=1))
         if len(pool) > 1:
-            look, name = looks[evidence.allocator], style.label(evidence.allocator)
+            look, name = evidence.look, style.label(evidence.allocator)
             axes.plot(middles, drawn[-1], label=name, markersize=2, linewidth=0.8, **vars(look))
             continue
         tops = np.nan_to_num(rates).cumsum(axis=1).T
@@ -102,7 +101,8 @@ def lateness(pool: Sequence[Evidence]) -> Plot | None:
 def _lines(pool: Sequence[Evidence]) -> dict[str, dict[str, Any]]:
     """Markers are staggered, so that a curve under an equal one still shows."""
     lines = {}
-    for place, (name, look) in enumerate(style.looks(e.allocator for e in pool).items()):
+    for place, evidence in enumerate(pool):
+        name, look = evidence.allocator, evidence.look
         marks = {"markevery": (0.3 * (place + 0.5) / len(pool), 0.3)}
         plain = {"marker": "none", "linestyle": "-"}
         lines[name] = {"label": style.label(name), **vars(look), **(marks if pool[1:] else plain)}

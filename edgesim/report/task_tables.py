@@ -18,9 +18,29 @@ _MOST_CELLS = 5000  # of a folded table, so that the page stays small
 Row = list[str | Cell]
 
 
-def allocator_cells(allocators: Sequence[str]) -> dict[str, Cell]:
-    looks = style.looks(allocators)
-    return {name: Cell(shortened(name), colour=looks[name].color) for name in allocators}
+def allocator_cells(looks: Mapping[str, style.Look]) -> dict[str, Cell]:
+    return {name: Cell(shortened(name), colour=look.color) for name, look in looks.items()}
+
+
+def name_cells(pool: Sequence[Evidence]) -> dict[str, Cell]:
+    return allocator_cells({evidence.allocator: evidence.look for evidence in pool})
+
+
+def percentiles(pool: Sequence[Evidence]) -> Table | None:
+    """Of all replications' tasks together, which weigh a busy run more than a mean of runs does."""
+    if all(len(evidence.runs) == 1 for evidence in pool):
+        return None
+    names = name_cells(pool)
+    rows: list[Row] = []
+    for evidence in pool:
+        edges, counts = evidence.tasks.latency.curve()
+        if counts.size:
+            found = edges[np.searchsorted(counts, counts[-1] * np.array([0.5, 0.95, 0.99]))]
+            cells = [f"{counts[-1]:,}", *(quantity(seconds, "s") for seconds in found)]
+            rows.append([names[evidence.allocator], *cells])
+    header = ["Allocator", "Finished tasks", "Median", "95th percentile", "99th percentile"]
+    note = "Rounded up by at most 0.5%. A percentile “of a run” is the mean of the runs' own."
+    return Table(header, rows, "Latency of all replications together", note) if rows else None
 
 
 def by_cause(pool: Sequence[Evidence], with_bcfl: bool) -> Table | None:
@@ -33,7 +53,7 @@ def by_cause(pool: Sequence[Evidence], with_bcfl: bool) -> Table | None:
     ) * with_bcfl
     if len(pool) == 1:
         return _causes_of_one(pool[0], present, with_bcfl, note)
-    names = allocator_cells([evidence.allocator for evidence in pool])
+    names = name_cells(pool)
     rows: list[Row] = []
     for evidence in pool:
         tasks = evidence.tasks
@@ -122,7 +142,7 @@ def worst_tasks(pool: Sequence[Evidence]) -> list[Table]:
 def _listing(
     pool: Sequence[Evidence], frames: Sequence[pd.DataFrame], title: str, note: str
 ) -> Table | None:
-    names = allocator_cells([evidence.allocator for evidence in pool])
+    names = name_cells(pool)
     records: list[dict[str, str | Cell]] = []
     for evidence, frame in zip(pool, frames, strict=True):
         for task in frame.to_dict("records"):
@@ -155,7 +175,7 @@ def _described(task: Mapping[Any, Any], pool: Sequence[Evidence]) -> dict[str, s
     if task["bcfl_share"] > 0:
         held = f"BCFL held {percent(task['bcfl_share'])}"
     record["Cause"] = Cell(CAUSES[task["cause"]].title, held)
-    several = len(pool[0].runs[0].summary.servers) > 1
+    several = pool[0].servers > 1
     where = f"server {shortened(task['server'], 24)}" * several
     record["Group"] = Cell(shortened(task["group"], 30), where)
     record["Arrival"] = quantity(task["arrival"], "s", digits=4)

@@ -2,36 +2,88 @@
 
 import math
 
-from edgesim.report.experiment import ENERGY, RATE, Estimate, Experiment, Point, setting_text
+from edgesim.report.caveats import losses, price, service, trade
+from edgesim.report.experiment import Experiment, setting_text
+from edgesim.report.point import ENERGY, LEVEL, Estimate, Point
 from edgesim.report.wording import counted, listed, percent, quantity, shortened
+from edgesim.results.estimates import SERVICE
+from edgesim.results.ratios import RATE, ROUNDS
 
-_LEVEL = ("within noise", "identical")
-
-
-def comparison_finding(point: Point) -> list[str]:
-    ranking = point.ranking()
-    if not ranking:
-        return ["No task was counted in any run, so there is no violation rate to compare."]
-    leader, *others = ranking
-    if not others:
-        return [f"{_lowest_rate(point, ranking)} It used {_energy(point, leader)} a run."]
-    rates = [_lowest_rate(point, ranking), *_other_rates(point, leader, others)]
-    return [" ".join(rates), " ".join(_energies(point, ranking))]
+_NO_TASKS = "No task was counted in any run, so there is no violation rate to compare."
 
 
-def front(point: Point) -> list[str]:
-    """The allocator with the lowest violation rate, and those that cannot be told from it."""
-    ranking = point.ranking()
+def violations(point: Point) -> str:
+    """Who missed the fewest deadlines of tasks."""
+    if not (ranking := point.ranking()):
+        return _NO_TASKS
+    return " ".join([_lowest_rate(point, ranking), *_other_rates(point, ranking[0], ranking[1:])])
+
+
+def energy(point: Point) -> str:
+    """Who used the least energy of those that served best, and what the thriftier gave up."""
+    names = contenders = point.allocators
+    for rate in SERVICE:
+        contenders = _front(point, contenders, rate)
+    best = min(contenders, key=lambda name: _joules(point, name))
+    same = [name for name in contenders if _energy(point, name) == _energy(point, best)]
+    best = same[0]
+    others = [name for name in names if _energy(point, name) != _energy(point, best)]
+    cheaper = [name for name in others if _joules(point, name) < _joules(point, best)]
+    dearer = [name for name in others if name not in cheaper]
+    sentences = [_least_energy(point, contenders, same, lowest=bool(dearer and not cheaper))]
+    for verdict in ("within noise", "within tolerance"):
+        if close := [n for n in dearer if point.difference(n, best, ENERGY).verdict == verdict]:
+            sentences.append(f"The energy gap to {_names(close)} is {verdict}.")
+    if rivals := [name for name in dearer if trade(point, best, name)]:
+        rival = max(rivals, key=lambda name: len(losses(point, best, name)))
+        sentences.append(trade(point, best, rival))
+    return " ".join([*sentences, *(_saving(point, name, best) for name in cheaper)])
+
+
+def _front(point: Point, names: list[str], rate: str) -> list[str]:
+    """The allocator that is best in this rate, and those that cannot be told from it."""
+    if not (rated := [name for name in names if point.estimate(name, rate)]):
+        return names
+    best = min(rated, key=lambda name: SERVICE[rate][1] * point.estimate(name, rate).mean)
     return [
         name
-        for name in ranking
-        if _same_rate(point, name, ranking[0])
-        or point.difference(name, ranking[0], RATE).verdict in _LEVEL
+        for name in rated
+        if _same_rate(point, name, best, rate)
+        or point.difference(name, best, rate).verdict in LEVEL
     ]
 
 
-def _same_rate(point: Point, one: str, other: str) -> bool:
-    return point.estimate(one, RATE).mean == point.estimate(other, RATE).mean
+def _least_energy(point: Point, contenders: list[str], same: list[str], lowest: bool) -> str:
+    cost = f"{_energy(point, same[0])} a run"
+    served = {listed(service(point, name)): name for name in same}
+    if len(served) == 1:
+        cost += f", with {next(iter(served))}"
+    else:
+        cost += "".join(f"; {shortened(n)} had {listed(service(point, n))}" for n in same)
+    if same == contenders:
+        how = "the same to three digits: " if same[1:] else "the lowest: " * lowest
+        return f"Energy under {_names(same)} was {how}{cost}."
+    among = "them" if contenders == point.allocators else _names(contenders)
+    alike = ", the same to three digits" * (len(same) > 1)
+    return f"Among {among}, {_names(same)} used the least energy{alike}: {cost}."
+
+
+def _saving(point: Point, name: str, best: str) -> str:
+    verdict = point.difference(name, best, ENERGY).verdict
+    paid = price(point, name, best)
+    return (
+        f"Under {shortened(name)} it was lower, {_energy(point, name)}"
+        f"{f' (a gap {verdict})' * (verdict in LEVEL)}, "
+        f"{f'but {paid}' if paid else f'with {listed(service(point, name))}'}."
+    )
+
+
+def _same_rate(point: Point, one: str, other: str, rate: str = RATE) -> bool:
+    return point.estimate(one, rate).mean == point.estimate(other, rate).mean
+
+
+def _joules(point: Point, allocator: str) -> float:
+    return point.estimate(allocator, ENERGY).mean
 
 
 def _names(allocators: list[str]) -> str:
@@ -43,7 +95,7 @@ def _rate(point: Point, allocator: str) -> str:
 
 
 def _energy(point: Point, allocator: str) -> str:
-    return quantity(point.estimate(allocator, ENERGY).mean, "J")
+    return quantity(_joules(point, allocator), "J")
 
 
 def _interval(rate: Estimate) -> str:
@@ -58,27 +110,29 @@ def _lowest_rate(point: Point, ranking: list[str]) -> str:
     if rate.mean == 0:
         limit = max(point.estimate(name, RATE).upper_limit for name in tied)
         caution = f", though the true rate could be as high as {percent(limit)}"
-        return f"No deadline was missed under {_names(tied)}{caution * (not math.isnan(limit))}."
+        return (
+            f"No task missed its deadline under {_names(tied)}{caution * (not math.isnan(limit))}."
+        )
     figure = f"{percent(rate.mean)} of tasks{_interval(rate)}"
     if len(tied) == len(ranking):
         return f"Under {_names(tied)}{' alike' * (len(tied) > 1)}, {figure} missed their deadline."
-    return f"The fewest deadlines were missed under {_names(tied)}: {figure}."
+    return f"The fewest tasks missed their deadline under {_names(tied)}: {figure}."
 
 
 def _other_rates(point: Point, leader: str, others: list[str]) -> list[str]:
     behind = [name for name in others if not _same_rate(point, name, leader)]
     verdicts = {name: point.difference(name, leader, RATE).verdict for name in behind}
-    close = [name for name in behind if verdicts[name] in _LEVEL]
+    close = [name for name in behind if verdicts[name] in LEVEL]
     worse = [name for name in behind if verdicts[name] == "higher"]
     unsure = [name for name in behind if name not in close + worse]
     sentences = []
     if close:
         sentences.append(f"The gap to {_with_rates(point, close)} is within noise.")
     if worse:
-        sentences.append(f"More were missed, beyond noise, under {_with_rates(point, worse)}.")
+        sentences.append(f"More missed it, beyond noise, under {_with_rates(point, worse)}.")
     if unsure:
         sentences.append(
-            f"More were missed under {_with_rates(point, unsure)}, "
+            f"More missed it under {_with_rates(point, unsure)}, "
             "but too few replications pair up to tell that from noise."
         )
     return sentences
@@ -88,35 +142,6 @@ def _with_rates(point: Point, ranked: list[str]) -> str:
     if len(ranked) <= 3:
         return listed(f"{shortened(name)} ({_rate(point, name)})" for name in ranked)
     return f"{_names(ranked)} (from {_rate(point, ranked[0])} to {_rate(point, ranked[-1])})"
-
-
-def _energies(point: Point, ranking: list[str]) -> list[str]:
-    def joules(name: str) -> float:
-        return point.estimate(name, ENERGY).mean
-
-    leaders = sorted(front(point), key=joules)
-    best, cheapest = leaders[0], min(ranking, key=joules)
-    cost = f"{_energy(point, best)} a run, at a violation rate of {_rate(point, best)}"
-    if len(leaders) > 1:
-        among = "them" if len(leaders) == len(ranking) else _names(leaders)
-        sentences = [f"Among {among}, {shortened(best)} used the least energy: {cost}."]
-    else:
-        lowest = "the lowest too: " * (joules(cheapest) == joules(best))
-        sentences = [f"Energy under {shortened(best)} was {lowest}{cost}."]
-    rivals = leaders[1:] if len(leaders) > 1 else [n for n in ranking if joules(n) > joules(best)]
-    verdicts = {name: point.difference(name, best, ENERGY).verdict for name in rivals}
-    if same := [name for name in rivals if _energy(point, name) == _energy(point, best)]:
-        sentences.append(f"To three digits, it was the same under {_names(same)}.")
-    if close := [name for name in rivals if verdicts[name] in _LEVEL and name not in same]:
-        sentences.append(f"The energy gap to {_names(close)} is within noise.")
-    if _energy(point, cheapest) != _energy(point, best):
-        noise = point.difference(cheapest, best, ENERGY).verdict in _LEVEL
-        sentences.append(
-            f"Under {shortened(cheapest)} it was lower, {_energy(point, cheapest)}"
-            f"{' (a gap within noise)' * noise}, but {_rate(point, cheapest)} of tasks missed "
-            "their deadline."
-        )
-    return sentences
 
 
 def twins(point: Point) -> str:
@@ -133,24 +158,24 @@ def twins(point: Point) -> str:
 
 def sweep_finding(experiment: Experiment) -> list[str]:
     points = [point for point in experiment.points if point.ranking()]
+    costs = [_sweep_rounds(experiment), _sweep_energy(experiment)]
     if not points:
-        return ["No task was counted in any run, so there is no violation rate to compare."]
+        return [_NO_TASKS, *costs]
     cases = [(p.estimate(name, RATE).mean, p, name) for p in points for name in p.ranking()]
     keys = listed(map(shortened, experiment.manifest.vary))
     over = f"Over {counted(len(points), 'setting')} of {keys}"
     (low, easy, best), (high, hard, worst) = (f(cases, key=lambda c: c[0]) for f in (min, max))
     if low == high:
-        rate = f"the violation rate stayed at {percent(high)}" if high else "no deadline was missed"
-        return [f"{over}, {rate}.", _sweep_energy(experiment, cases)]
+        rate = f"the violation rate stayed at {percent(high)}"
+        return [f"{over}, {rate if high else 'no task missed its deadline'}.", *costs]
     several = len(experiment.manifest.allocators) > 1
-
     alone = sum(rate == low for rate, _, _ in cases) == 1
     where = f" ({_case(experiment, easy, best)})" * alone
     opening = (
         f"{over}, the violation rate ran from {percent(low)}{where} "
         f"to {percent(high)} ({_case(experiment, hard, worst)})."
     )
-    return [opening, _leaders(experiment, points) * several, _sweep_energy(experiment, cases)]
+    return [opening, _leaders(experiment, points) * several, *costs]
 
 
 def _case(experiment: Experiment, point: Point, allocator: str) -> str:
@@ -158,11 +183,32 @@ def _case(experiment: Experiment, point: Point, allocator: str) -> str:
     return f"{shortened(allocator)} " * several + f"at {_short(experiment, point)}"
 
 
-def _sweep_energy(experiment: Experiment, cases: list[tuple[float, Point, str]]) -> str:
-    ranked = sorted(cases, key=lambda case: case[1].estimate(case[2], ENERGY).mean)
+def _cases(experiment: Experiment, figure: str) -> list[tuple[Point, str]]:
+    """Every allocator at every point that has the figure, from its lowest value up."""
+    cases = [(p, name) for p in experiment.points for name in p.allocators]
+    known = [(point, name) for point, name in cases if point.estimate(name, figure)]
+    return sorted(known, key=lambda case: case[0].estimate(case[1], figure).mean)
+
+
+def _sweep_rounds(experiment: Experiment) -> str:
+    cases = _cases(experiment, ROUNDS)
+    short = [(point, name) for point, name in cases if point.estimate(name, ROUNDS).mean < 1]
+    if not short:
+        return "Every BCFL round committed on time." * bool(cases)
+    point, name = short[0]
+    names = _names(list(dict.fromkeys(name for _, name in short)))
+    return (
+        f"BCFL rounds were late or failed under {names}. "
+        f"At worst, {percent(point.estimate(name, ROUNDS).mean)} were on time "
+        f"({_case(experiment, point, name)})."
+    )
+
+
+def _sweep_energy(experiment: Experiment) -> str:
+    ranked = _cases(experiment, ENERGY)
     least, most = (
-        f"{_energy(point, name)} ({_case(experiment, point, name)}, {percent(rate)} violations)"
-        for rate, point, name in (ranked[0], ranked[-1])
+        f"{_energy(point, name)} ({_case(experiment, point, name)}, {listed(service(point, name))})"
+        for point, name in (ranked[0], ranked[-1])
     )
     if least == most:
         return f"A run used {least}."
@@ -194,8 +240,8 @@ def _lead(point: Point) -> str:
     leader, *others = point.ranking()
     if not others:
         return "only one allocator has results"
-    if len(front(point)) > 1:
+    if len(_front(point, point.ranking(), RATE)) > 1:
         return "the lowest violation rates were equal or within noise of each other"
     if all(point.difference(name, leader, RATE).verdict == "higher" for name in others):
-        return f"{shortened(leader)} missed the fewest deadlines, beyond noise"
-    return f"{shortened(leader)} missed the fewest, with too few replications to rule out noise"
+        return f"{shortened(leader)} had the fewest violations, beyond noise"
+    return f"{shortened(leader)} had the fewest, with too few replications to rule out noise"

@@ -91,7 +91,7 @@ def _simulate(
         log.flush()
     usage = usage_table(list(simulation.servers.values()), simulation.end)
     tables = {"usage": usage, **simulation.consortium.tables()}
-    return summarise(simulation, tally, choice.name), tables
+    return summarise(simulation, tally, tables["rounds"], choice.name), tables
 
 
 def _topology(network: "nx.Graph[str]") -> dict[str, Any]:

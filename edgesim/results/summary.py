@@ -1,12 +1,15 @@
 """The figures of summary.json, added up block by block as task records leave the simulator."""
 
+import hashlib
 from collections import Counter
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from allocators.physics import GRACE, Floats, energy_bound, full_rate
+from edgesim.results.ratios import with_totals
 from edgesim.results.result import FORMAT
 from edgesim.scenario import Scenario
 from edgesim.simulation.engine import Simulation
@@ -15,6 +18,7 @@ from edgesim.simulation.state import CAUSES, LATE, ON_TIME, OUTCOMES, REJECTED, 
 
 _TASK_OUTCOMES = OUTCOMES[: REJECTED + 1]
 _NOT_FIGURES = ("format", "scenario", "allocator", "seed", "warmup", "horizon", "end", "servers")
+OFFERED = ("server", "arrival", "deadline", "bits", "cycles", "power", "snr")  # what a task is
 
 
 class Tally:
@@ -31,9 +35,12 @@ class Tally:
         self.energy_bound = 0.0
         self.allowance = GRACE  # the most that rounding may add to a deadline, as a part of it
         self._latencies: list[Floats] = []  # 8 bytes a task buy exact percentiles
+        self.digest = hashlib.sha256()  # of every task, as those of the warm-up bear on the rest
 
     def add(self, records: Records) -> None:
         """Count a block of ended tasks."""
+        offered = np.column_stack([records[name] for name in OFFERED])
+        self.digest.update(offered.astype("<f8", copy=False).tobytes())
         tasks = records[records["arrival"] >= self._warmup]
         server, outcome = tasks["server"], tasks["outcome"]
         np.add.at(self.outcomes, (server, outcome), 1)
@@ -66,7 +73,9 @@ class Tally:
         return float(each.sum())
 
 
-def summarise(simulation: Simulation, tally: Tally, allocator: str) -> dict[str, Any]:
+def summarise(
+    simulation: Simulation, tally: Tally, rounds: pd.DataFrame, allocator: str
+) -> dict[str, Any]:
     """The contents of summary.json. A figure that is undefined is None."""
     scenario = simulation.scenario
     servers = {name: _server(simulation, tally, i, name) for i, name in enumerate(scenario.servers)}
@@ -75,7 +84,8 @@ def summarise(simulation: Simulation, tally: Tally, allocator: str) -> dict[str,
     solver: Counter[str] = Counter()
     for server in simulation.servers.values():
         solver.update(server.dispatcher.counts())
-    return {
+    bcfl = simulation.consortium.summary()
+    summary = {
         "format": FORMAT,
         "scenario": scenario.name,
         "allocator": allocator,
@@ -88,10 +98,11 @@ def summarise(simulation: Simulation, tally: Tally, allocator: str) -> dict[str,
         "latency": tally.latency(),
         "energy": energy,
         "energy_over_bound": _over_bound(energy["mec_comm"] + energy["mec_comp"], tally),
-        "bcfl": simulation.consortium.summary(),
+        "bcfl": bcfl,
         "solver": dict(solver),
         "servers": servers,
     }
+    return with_totals(summary, rounds.tail(bcfl["rounds"]), tally.digest.hexdigest())
 
 
 def flatten(summary: Mapping[str, Any]) -> dict[str, Any]:
@@ -108,13 +119,14 @@ def _flatten(figures: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
 
 
 def _server(simulation: Simulation, tally: Tally, index: int, name: str) -> dict[str, Any]:
-    server = simulation.servers[name]
+    server, scenario = simulation.servers[name], simulation.scenario
     energy = {
         "mec_comm": float(tally.comm_energy[index]),
         "mec_comp": float(tally.comp_energy[index]),
         "bcfl_comm": server.bcfl_comm_energy,
         "bcfl_comp": server.bcfl_comp_energy,
-        "idle": server.spec.idle_power * max(simulation.end - simulation.scenario.warmup, 0.0),
+        # Not until the last job ends: that would bill an allocator for using a deadline in full.
+        "idle": server.spec.idle_power * max(scenario.horizon - scenario.warmup, 0.0),
     }
     return {
         **_outcomes(tally.outcomes[index].tolist()),

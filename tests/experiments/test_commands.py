@@ -70,6 +70,8 @@ def test_compare_prints_each_allocators_figures_within_80_columns():
     shown = command(*COMPARE, "--out", "out").stdout
     assert max(map(len, shown.splitlines())) <= 80
     means = read_csv(Path("out/runs.csv")).groupby("allocator").mean(numeric_only=True)
+    means["violation_rate"] = 1 - means.on_time / means.tasks
+    means["energy_over_bound"] = means.totals_mec_energy / means.totals_energy_bound
     figures = "violation_rate energy_total energy_over_bound latency_p50 latency_p95 latency_p99"
     for name in ("equal", "random"):
         cells = re.search(rf"^{name} +(.*)", shown, re.MULTILINE)[1].split()

@@ -57,12 +57,13 @@ def write_run(folder, *groups, rounds=(), servers=None, **summary):
     servers = servers or list(dict.fromkeys(table["server"])) or ["0"]
     warmup = summary.get("warmup", 0)
     played = [
-        {"round": n, "start": float(n), "finish": n + 0.5, **ROUND, **r}
+        {"round": n, "start": float(n), "finish": n + 0.5, "updates": len(servers), **ROUND, **r}
         for n, r in enumerate(rounds)
     ]
-    write_csv(
-        pd.DataFrame(played, columns=["round", "start", "finish", *ROUND]), folder / "rounds.csv"
-    )
+    columns = ["round", "start", "finish", "updates", *ROUND]
+    rounds_table = pd.DataFrame(played, columns=columns)
+    rounds_table.loc[rounds_table["outcome"] == "failed", "updates"] = 0
+    write_csv(rounds_table, folder / "rounds.csv")
     ended = Counter(r["outcome"] for r in played if r["start"] >= warmup)
     bcfl = {
         "rounds": ended.total(),

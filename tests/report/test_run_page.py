@@ -50,9 +50,23 @@ def test_the_finding_states_violations_cause_energy_and_rounds(street):
         "60.0% of those tasks got too little CPU, while BCFL held 30.0% of the CPU on average"
     )
     assert "Group “cameras” had 60.0% of the violations with 22.0% of the tasks." in text
-    assert "At this violation rate of 20.0%, the run used 101 J." in text
+    assert (
+        "At this violation rate of 20.0%, and with 25.0% of rounds on time and 50.0% of updates "
+        "in blocks, the run used 101 J." in text
+    )
     assert "Of 4 BCFL rounds, 1 committed on time, 1 committed late and 2 failed." in text
     assert "main hold-up was the prepare phase: 2 rounds at server 1." in text
+
+
+def test_the_finding_tells_of_blocks_that_lack_updates(tmp_path):
+    folder = write_run(tmp_path, tasks(), servers=list("0123"), rounds=[{}, {"updates": 3}])
+    assert "committed on time. The blocks held only 7 of 8 updates." in words(run_page(folder))
+
+
+def test_a_round_that_starts_as_the_warm_up_ends_is_no_damage(tmp_path):
+    counts = {"rounds": 1, "committed": 1, "on_time": 1}
+    folder = write_run(tmp_path, tasks(), rounds=[{"start": 3 * 0.3}], warmup=0.9, bcfl=counts)
+    assert "The one BCFL round committed on time." in words(run_page(folder))
 
 
 def test_violations_by_cause_group_and_server_leave_out_the_warm_up(street):

@@ -1,0 +1,64 @@
+"""The figures that are ratios, and the totals by which runs are pooled."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+RATE, ROUNDS, UPDATES = "violation_rate", "rounds_on_time_rate", "rounds_update_rate"
+DIGEST = "tasks_digest"
+
+
+class Ratio(NamedTuple):
+    """A figure's numerator and denominator, by their flat names in the summary."""
+
+    numerator: str
+    denominator: str
+
+
+RATIOS = {
+    RATE: Ratio("totals_violations", "tasks"),
+    "latency_mean": Ratio("totals_latency", "totals_finished"),
+    "energy_over_bound": Ratio("totals_mec_energy", "totals_energy_bound"),
+    ROUNDS: Ratio("bcfl_on_time", "bcfl_rounds"),
+    UPDATES: Ratio("totals_updates", "totals_possible_updates"),
+    "rounds_mean_time": Ratio("totals_round_time", "bcfl_committed"),
+}
+
+
+def with_totals(summary: Mapping[str, Any], rounds: pd.DataFrame, digest: str) -> dict[str, Any]:
+    """The summary with what pooling needs; `rounds` are those after the warm-up.
+
+    All follows from figures that every release has saved, so earlier results can be pooled too.
+    """
+    bcfl, energy, over_bound = summary["bcfl"], summary["energy"], summary["energy_over_bound"]
+    finished, spent = summary["on_time"] + summary["late"], energy["mec_comm"] + energy["mec_comp"]
+    updates, seconds = 0, 0.0
+    if len(rounds):
+        committed = rounds[rounds["outcome"] != "failed"]
+        updates = int(committed["updates"].sum())
+        seconds = float((committed["finish"] - committed["start"]).sum())
+    possible = bcfl["rounds"] * len(summary["servers"])
+    return {
+        **summary,
+        "rounds": {
+            "on_time_rate": _over(bcfl["on_time"], bcfl["rounds"]),
+            "update_rate": _over(updates, possible),
+            "mean_time": _over(seconds, bcfl["committed"]),
+        },
+        "totals": {
+            "violations": summary["tasks"] - summary["on_time"],
+            "finished": finished,
+            "latency": (summary["latency"]["mean"] or 0.0) * finished,
+            "mec_energy": spent,
+            "energy_bound": spent / over_bound if over_bound else 0.0,
+            "updates": updates,
+            "possible_updates": possible,
+            "round_time": seconds,
+        },
+        DIGEST: digest,
+    }
+
+
+def _over(numerator: float, denominator: float) -> float | None:
+    return numerator / denominator if denominator else None
