@@ -57,10 +57,17 @@ def as_allocator_class(found: object, name: str) -> type[Allocator]:
     return found
 
 
-def defaults(name: str) -> dict[str, Any]:
-    """An allocator's options that have a default, with that default."""
-    parameters = inspect.signature(find(name)).parameters.values()
-    return {p.name: p.default for p in parameters if p.default is not p.empty}
+def defaults(name: str, options: Mapping[str, Any] | None = None) -> dict[str, Any]:
+    """An allocator's options that have a default, with that default.
+
+    A default that depends on the `variant` is None, unless the `options` that were set are given.
+    """
+    kind = find(name)
+    parameters = inspect.signature(kind).parameters.values()
+    found = {p.name: p.default for p in parameters if p.default is not p.empty}
+    if options is not None and hasattr(kind, "variant_defaults"):
+        found |= kind.variant_defaults(options.get("variant", found["variant"]))
+    return found
 
 
 def create(name: str, options: Mapping[str, Any] | None = None) -> Allocator:

@@ -47,6 +47,19 @@ def test_a_change_in_an_imported_file_recompiles(package):
     assert call(package) == (3, False)
 
 
+@pytest.mark.parametrize(
+    ("user", "used"),
+    [
+        ("mg_admm/iteration.py", "mg_admm/blocks.py mg_admm/limits.py physics.py"),
+        ("mc_admm/iteration.py", "mc_admm/steps.py scaled.py roots.py"),
+    ],
+)
+def test_imports_are_followed_through_an_allocators_folder(user, used):
+    root = Path(allocators.compiled.__file__).parent
+    followed = allocators.compiled._with_imports(root / user, set())
+    assert {root / name for name in used.split()} <= followed
+
+
 def test_an_install_that_cannot_be_written_to_caches_at_home(package):
     (package / "__pycache__").touch()  # a file in the folder's place stops even root
     assert [call(package), call(package)] == [(2, False), (2, True)]

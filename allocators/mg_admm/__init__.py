@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from allocators.admm import checked_options, history_of, new_log, with_bcfl_pinned
-from allocators.base import Allocator, Setting, require_between
+from allocators.admm import SCALED, Admm, history_of, with_bcfl_pinned
+from allocators.base import Setting, require_between
 from allocators.mg_admm.iteration import MEMORY_SIZE, solve
 from allocators.mg_admm.limits import FITS
 from allocators.mg_admm.triage import cover_second_stage, plan_best_effort
@@ -14,32 +14,31 @@ from allocators.triage import share_leftovers
 _WHOLE_SERVER = (1.0, 1.0)
 
 
-class MgAdmm(Allocator):
+class MgAdmm(Admm):
     """The paper's MG-ADMM: one least-energy share for all MEC tasks (P2), by four-block ADMM.
 
     `rho` scales the penalties, `beta` weighs the proximal terms against them, and `tolerance`
     bounds both relative residuals and the duality gap. `history` records every iteration.
+    With `variant` "paper" or "printed" it is Algorithm 1 in raw units, and `rho`, `beta` and
+    `tolerance` are the paper's rho, beta and psi.
     """
 
-    def __init__(
-        self,
-        *,
-        rho: float = 2.0,
-        beta: float = 0.5,
-        tolerance: float = 1e-6,
-        max_iterations: int = 10_000,
-        history: bool = False,
-    ) -> None:
-        self._options = checked_options(rho, beta, tolerance, max_iterations)
-        self._log = new_log(history, max_iterations)
+    scaled_defaults = (2.0, 0.5, 1e-6, 10_000)
 
     def start(self, setting: Setting) -> None:
         """Forget earlier epochs."""
         super().start(setting)
         self._memory = np.zeros(MEMORY_SIZE)
+        self._as_published = None
+        if self._variant != SCALED:
+            from allocators.mg_admm.variants import MgVariant  # SciPy is slow to import
+
+            self._as_published = MgVariant(self._variant, self._options, self._log, setting)
 
     def allocate(self, problem: Problem) -> Allocation:
         """Iterate from the last epoch's split and CPU price, then repair to a feasible point."""
+        if self._as_published:
+            return self._as_published.allocate(problem)
         table, cpu = problem._table, problem.cpu
         count = table.shape[1]
         alpha, f, served = np.zeros(count), np.zeros(count), np.empty(count, np.bool_)
@@ -69,15 +68,21 @@ class GAdmm(MgAdmm):
         self,
         *,
         bcfl_share: float = 0.1,
-        rho: float = 2.0,
-        beta: float = 0.5,
-        tolerance: float = 1e-6,
-        max_iterations: int = 10_000,
+        variant: str = SCALED,
+        rho: float | None = None,
+        beta: float | None = None,
+        tolerance: float | None = None,
+        max_iterations: int | None = None,
         history: bool = False,
     ) -> None:
         require_between("bcfl_share", bcfl_share, 0.0, 1.0)
         super().__init__(
-            rho=rho, beta=beta, tolerance=tolerance, max_iterations=max_iterations, history=history
+            variant=variant,
+            rho=rho,
+            beta=beta,
+            tolerance=tolerance,
+            max_iterations=max_iterations,
+            history=history,
         )
         self._share = float(bcfl_share)
 

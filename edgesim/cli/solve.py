@@ -17,6 +17,13 @@ if TYPE_CHECKING:
     from allocators.solving import Solution
 
 _MOST_ROWS = 40  # of the table of jobs
+_UNCONVERGED = {  # by variant
+    "scaled": "The iteration limit was reached first; raise --max-iterations.",
+    "paper": "It stopped short of the optimum, and its last iterate was repaired. Try a higher "
+    "--max-iterations, a lower --tolerance, or another --rho and --beta.",
+    "printed": "As printed, the algorithm does not converge; --set variant=paper corrects it. "
+    "These shares are its last iterate, cut down to the server's capacity.",
+}
 
 
 def solve(
@@ -26,12 +33,21 @@ def solve(
     allocator: Annotated[
         str, typer.Option(metavar="NAME", help="A name from `edgesim list`, or FILE.py:CLASS.")
     ] = "mc-admm",
-    rho: Annotated[float | None, typer.Option(metavar="X", help="ADMM's penalty, scaled.")] = None,
+    rho: Annotated[float | None, typer.Option(metavar="X", help="ADMM's penalty.")] = None,
     beta: Annotated[
-        float | None, typer.Option(metavar="X", help="The weight of ADMM's proximal terms.")
+        float | None,
+        typer.Option(
+            metavar="X",
+            help="The weight of ADMM's proximal terms; "
+            "in the paper's variants also the multipliers' step.",
+        ),
     ] = None,
     tolerance: Annotated[
-        float | None, typer.Option(metavar="X", help="Stop when relative residuals are this small.")
+        float | None,
+        typer.Option(
+            metavar="X",
+            help="Stop when relative residuals are this small; in the paper's variants, psi.",
+        ),
     ] = None,
     max_iterations: Annotated[
         int | None, typer.Option(metavar="N", help="Stop here, with the status unconverged.")
@@ -44,7 +60,7 @@ def solve(
         typer.Option(
             "--set",
             metavar="KEY=VALUE",
-            help="Another option of the allocator, as in bcfl_share=0.2. Repeatable.",
+            help="Another option of the allocator, as in variant=paper. Repeatable.",
         ),
     ] = None,
     json: options.Json = False,
@@ -65,7 +81,7 @@ def solve(
     else:
         _print_history(solution)
         _print_jobs(problem, solution)
-        _print_outcome(problem, solution, allocator)
+        _print_outcome(problem, solution, allocator, chosen.get("variant"))
 
 
 def _value(text: str) -> Any:
@@ -126,25 +142,27 @@ def _print_jobs(problem: "Problem", solution: "Solution") -> None:
     say()
 
 
-def _print_outcome(problem: "Problem", solution: "Solution", allocator: str) -> None:
+def _print_outcome(
+    problem: "Problem", solution: "Solution", allocator: str, variant: object
+) -> None:
     gap = "" if solution.gap is None else f" (duality gap {solution.gap:.1e})"
-    say(f"Allocator:  {allocator}")
+    say(f"Allocator:  {allocator}" + (f", variant {variant}" if variant else ""))
     say(f"Status:     {solution.status}{gap}")
     say(f"On time:    {solution.on_time.sum():,} of {len(problem):,} jobs")
     say(f"Energy:     {number(solution.energy, 8)} J")
     say(f"Iterations: {solution.iterations:,}")
-    for remark in _remarks(problem, solution):
+    for remark in _remarks(problem, solution, variant):
         say()
         paragraph(remark)
 
 
-def _remarks(problem: "Problem", solution: "Solution") -> list[str]:
+def _remarks(problem: "Problem", solution: "Solution", variant: object) -> list[str]:
     from allocators.feasibility import load
     from allocators.physics import GRACE
 
     remarks = []
     if solution.status == "unconverged":
-        remarks.append("The iteration limit was reached first; raise --max-iterations.")
+        remarks.append(_UNCONVERGED.get(str(variant), _UNCONVERGED["scaled"]))
     if solution.status == "infeasible":
         needed = load(problem._table, problem.cpu)
         remarks.append(

@@ -1,0 +1,54 @@
+"""Algorithm 1 as an allocator, with the repair and the best effort of the scaled solver."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from allocators import registry
+from allocators.base import Allocator
+from allocators.mg_admm.limits import (
+    BAND,
+    BCFL_POOL,
+    MEC_POOL,
+    Room,
+    deadline_limits,
+    head_counts,
+    job_needs,
+    write_shares,
+)
+from allocators.mg_admm.paper import Algorithm1, Corrections
+from allocators.mg_admm.region import least_load, repair, stretch_deadlines
+from allocators.mg_admm.triage import cover_second_stage, plan_best_effort
+from allocators.paper import Iterate
+from allocators.physics import Flags, Floats
+from allocators.problem import Allocation, Problem
+from allocators.variants import Variant
+
+
+class MgVariant(Variant):
+    def new_judge(self) -> Allocator:
+        return registry.create("mg-admm", {"tolerance": 1e-8})
+
+    def iterates(self, problem: Problem) -> Iterator[Iterate]:
+        corrections = Corrections() if self.corrected else Corrections.none()
+        return Algorithm1(problem, self.rho, self.beta, corrections).iterates(self.psi)
+
+    def repaired(self, problem: Problem, alpha: Floats) -> Allocation:
+        table, everyone = problem._table, np.ones(len(problem), np.bool_)
+        counts = head_counts(table, everyone)
+        limits = deadline_limits(table, job_needs(table, problem.cpu, (1.0, 1.0)), everyone, counts)
+        inside, shares = np.empty((2, 2)), np.empty((2, 2))
+        stretch_deadlines(limits, inside, max(least_load(limits, inside, 0.0), 1.0))
+        shares[BAND, MEC_POOL] = alpha[~problem.bcfl].sum()
+        shares[BAND, BCFL_POOL] = alpha[problem.bcfl].sum()
+        repair(limits, inside, shares, shares)
+        answer = Allocation(np.zeros(len(problem)), np.zeros(len(problem)))
+        write_shares(table, everyone, counts, shares, (1.0, problem.cpu), answer.alpha, answer.f)
+        return answer
+
+    def triage(self, problem: Problem) -> tuple[Flags, Flags, Room]:
+        return plan_best_effort(problem._table, problem.cpu, self.setting.late == "finish")
+
+    def serve_waiting(self, problem: Problem, waiting: Flags, shares: Allocation) -> None:
+        super().serve_waiting(problem, waiting, shares)
+        cover_second_stage(problem._table, waiting, problem.cpu, shares.alpha, shares.f)
