@@ -1,9 +1,13 @@
 """`edgesim reproduce`: the paper's evaluation, run again."""
 
 from itertools import groupby
+from typing import TYPE_CHECKING
 
 from edgesim.cli import options
 from edgesim.cli.terminal import paragraph, print_json, print_locations, print_table, say
+
+if TYPE_CHECKING:
+    from edgesim.reproduction.claims import Claim
 
 
 def reproduce(
@@ -20,8 +24,12 @@ def reproduce(
         print_json({"claims": [vars(claim) for claim in claims]})
     else:
         for algorithm, group in groupby(claims, lambda claim: claim.algorithm):
-            rows = [[claim.claim, claim.verdict] for claim in group]
-            print_table(["the paper says", "verdict"], rows, title=algorithm)
+            rows = [[claim.claim, _marked(claim), claim.scaled_verdict] for claim in group]
+            print_table(["the paper says", "verdict", "on our solvers"], rows, title=algorithm)
             say()
-        paragraph(tally(claims) + " The report gives the figures and reasons.")
+        paragraph(tally(claims) + " A * marks each. The report gives the figures and reasons.")
     print_locations(out, stderr=json)
+
+
+def _marked(claim: "Claim") -> str:
+    return claim.verdict + "*" * (claim.wide_band_verdict != claim.verdict)

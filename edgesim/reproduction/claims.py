@@ -12,7 +12,6 @@ from allocators.physics import GRACE
 from edgesim.report.wording import listed, number, percent
 from edgesim.reproduction import settings
 from edgesim.reproduction.measurements import (
-    MOST_ITERATIONS,
     OWNERS,
     SETTLED,
     Curve,
@@ -27,16 +26,22 @@ Verdict: TypeAlias = Literal["holds", "partly", "does not hold"]
 
 RISES, FALLS = 1, -1
 NOISE = 1e-6  # relative; a smaller step is no change
+CLOSE_COUNTS = 0.02  # the same for counts of iterations, which the start alone moves by as much
 BOTH = "Both"
+SPEED = "convergence"
 
-_SPEED = "convergence"
+_BY_EYE = 0.01  # relative: an error that a plot of energy would hardly show
 _WHO = {"mec": "MEC tasks", "bcfl": "BCFL"}
 _DECISIONS = {"alpha": "bandwidth", "f": "CPU"}
 
 
 @dataclass(frozen=True)
 class Claim:
-    """`reason` explains a claim that does not hold in full."""
+    """`reason` explains a claim that does not hold in full.
+
+    The verdict is on the paper's own algorithms, at our bandwidth. The last four fields judge the
+    claim again: on our scaled solvers, and on the paper's at another bandwidth.
+    """
 
     algorithm: str
     topic: str
@@ -44,6 +49,10 @@ class Claim:
     verdict: Verdict
     evidence: str
     reason: str = ""
+    scaled_verdict: Verdict | None = None
+    scaled_evidence: str = ""
+    wide_band_verdict: Verdict | None = None
+    wide_band_evidence: str = ""
 
 
 def judge(homogeneous: Measurements, heterogeneous: Measurements) -> list[Claim]:
@@ -63,15 +72,29 @@ def judge(homogeneous: Measurements, heterogeneous: Measurements) -> list[Claim]
     return [replace(claim, reason="") if claim.verdict == "holds" else claim for claim in claims]
 
 
-def trend(values: Sequence[float], direction: int) -> Verdict:
+def side_by_side(paper: list[Claim], scaled: list[Claim], wide_band: list[Claim]) -> list[Claim]:
+    """The first list, with the findings of the other two."""
+    return [
+        replace(
+            claim,
+            scaled_verdict=ours.verdict,
+            scaled_evidence=ours.evidence,
+            wide_band_verdict=wide.verdict,
+            wide_band_evidence=wide.evidence,
+        )
+        for claim, ours, wide in zip(paper, scaled, wide_band, strict=True)
+    ]
+
+
+def trend(values: Sequence[float], direction: int, noise: float = NOISE) -> Verdict:
     """It holds if every step goes that way, and partly if some do and the others stay level."""
-    steps = {step * direction for step in _steps(values)}
+    steps = {step * direction for step in _steps(values, noise)}
     return "holds" if steps == {1} else "partly" if steps == {0, 1} else "does not hold"
 
 
-def _steps(values: Sequence[float]) -> list[int]:
+def _steps(values: Sequence[float], noise: float = NOISE) -> list[int]:
     return [
-        (after > before * (1 + NOISE)) - (after < before * (1 - NOISE))
+        (after > before * (1 + noise)) - (after < before * (1 - noise))
         for before, after in itertools.pairwise(map(float, values))
     ]
 
@@ -80,8 +103,13 @@ def _verdict(true: bool) -> Verdict:
     return "holds" if true else "does not hold"
 
 
-def _count(curve: Curve) -> str:
-    return f"{curve.settled:,}" if curve.settled < np.inf else f"over {len(curve.energy):,}"
+def _count(curve: Curve, error: float = SETTLED) -> str:
+    first = curve.within(error)
+    if first < np.inf:
+        return f"{first:,}"
+    return (
+        "divergence" if curve.error[-1] > max(curve.error[0], 1) else f"over {len(curve.energy):,}"
+    )
 
 
 def _counts(curves: Sequence[Curve]) -> str:
@@ -92,32 +120,30 @@ def _convergence(run: Measurements) -> Iterator[Claim]:
     name, most = run.study.name, run.study.most_iterations
     yield Claim(
         name,
-        _SPEED,
+        SPEED,
         f"It converges in {run.study.claimed_speed} iterations.",
         _verdict(run.algorithm.settled <= most),
-        f"Iterations: {_count(run.algorithm)}, to {run.algorithm.energy[-1]:.4f} J; the certified "
-        f"optimum is {run.algorithm.optimum:.4f} J.",
+        f"Iterations: {_count(run.algorithm)}, or {_count(run.algorithm, _BY_EYE)} to within "
+        f"{_BY_EYE:.0%}. It reaches {run.algorithm.energy[-1]:.4f} J; the certified optimum is "
+        f"{run.algorithm.optimum:.4f} J.",
+        "The band's multiplier has to climb from 1 to the band's price, which depends on the "
+        "bandwidth. The paper does not give that, so this verdict is on our guess at it.",
     )
     yield _beats_baselines(run)
     speeds = {
-        "rho": (f"A larger {RHO} converges faster.", FALLS, "A stiff penalty holds blocks back."),
-        "beta": (
-            f"A larger {BETA} converges faster.",
+        "rho": (
+            f"A larger {RHO} converges faster.",
             FALLS,
-            f"{BETA} weighs the proximal terms, which shorten steps. The paper also makes it the "
-            "multipliers' step, in an update that diverges and is not used here.",
+            f"The pace is set by the band's multiplier, whose step is {BETA} and not {RHO}.",
         ),
-        "devices": (
-            "More devices slow convergence.",
-            RISES,
-            "The penalties here are scaled to the problem, so its size matters little.",
-        ),
+        "beta": (f"A larger {BETA} converges faster.", FALLS, ""),
+        "devices": ("More devices slow convergence.", RISES, ""),
     }
     for key, (text, direction, reason) in speeds.items():
-        verdict = trend([curve.settled for curve in run.varied[key]], direction)
+        verdict = trend([curve.settled for curve in run.varied[key]], direction, CLOSE_COUNTS)
         if verdict == "partly":
-            reason = "Iterations are whole numbers, so close values can tie."
-        yield Claim(name, _SPEED, text, verdict, _counts(run.varied[key]), reason)
+            reason = f"Counts within {CLOSE_COUNTS:.0%} of each other are level."
+        yield Claim(name, SPEED, text, verdict, _counts(run.varied[key]), reason)
     curves = run.varied["devices"]
     yield Claim(
         name,
@@ -162,9 +188,9 @@ def _large_rho(run: Measurements) -> Claim:
     slow = slowest > settings.ROUNDS
     return Claim(
         run.study.name,
-        _SPEED,
+        SPEED,
         f"It does not converge if {RHO} is too large.",
-        "holds" if slowest > MOST_ITERATIONS else "partly" if slow else "does not hold",
+        "holds" if slowest == np.inf else "partly" if slow else "does not hold",
         _counts(curves),
         f"It converges for every {RHO} tried"
         + (f", though not always within the paper's {settings.ROUNDS} rounds." if slow else "."),
@@ -221,15 +247,20 @@ def _latency(run: Measurements) -> Iterator[Claim]:
 
 
 def _fewer_iterations(homogeneous: Measurements, heterogeneous: Measurements) -> Claim:
-    same_problem = converge(replace(heterogeneous.study, case=homogeneous.study.case), "")
+    """The paper compares runs on different settings, so the two also meet on one."""
+    alike = converge(replace(homogeneous.study, allocator=heterogeneous.study.allocator), "")
+    as_in_paper, on_one_setting = (
+        trend([homogeneous.algorithm.settled, curve.settled], FALLS, CLOSE_COUNTS)
+        for curve in (heterogeneous.algorithm, alike)
+    )
     return Claim(
         BOTH,
-        _SPEED,
+        SPEED,
         "MC-ADMM needs fewer iterations than MG-ADMM.",
-        _verdict(heterogeneous.algorithm.settled < homogeneous.algorithm.settled),
+        as_in_paper if as_in_paper == on_one_setting else "partly",
         f"Iterations: {_count(heterogeneous.algorithm)} against {_count(homogeneous.algorithm)}, "
-        f"each on its own setting. On MG-ADMM's, MC-ADMM needs {_count(same_problem)}.",
-        "The counts depend on scaling and on the starting point, which the paper does not give.",
+        f"each on its own setting. On MG-ADMM's, MC-ADMM needs {_count(alike)}.",
+        f"The two settings differ in their tasks and in {BETA}, which both move the count.",
     )
 
 

@@ -1,6 +1,7 @@
 """The paper's figures, each with the table of what it draws."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,22 +10,26 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import MaxNLocator, PercentFormatter
+from matplotlib.ticker import NullLocator, PercentFormatter, StrMethodFormatter
 
+from allocators.admm import PAPER, PRINTED, SCALED
 from allocators.physics import GRACE
 from edgesim.report.page import Plot
 from edgesim.report.style import GREY, add_legend, finish, fit_scale, looks, new_figure, new_plot
+from edgesim.report.wording import number, percent
 from edgesim.reproduction import settings
-from edgesim.reproduction.measurements import SETTLED, Curve, Measurements
+from edgesim.reproduction.measurements import SETTLED, Curve, Measurements, as_printed
 
 _Style = dict[str, Any]
 
 _COLOURS = ("#332288", "#CC6677", "#44AA99", "#999933", "#AA4499")
 _WIDTHS = (2.4, 1.5, 0.8)  # so that curves which coincide all show
 _TWO_PANELS = 3.1  # inches
-_ROUNDING = 1e-12  # errors are drawn no lower
+_LEAST_ERROR, _MOST_ERROR = 1e-7, 1e5  # that are drawn
+_MOST_MARKS = 30  # on one curve
 _OPTIMUM: _Style = {"color": "black", "linestyle": ":", "linewidth": 0.9, "zorder": 4}
 _BROKEN: _Style = {"marker": "x", "ms": 4.5, "mew": 0.8, "linestyle": ""}
+_SCALED: _Style = {"linestyle": "-.", "linewidth": 0.8}
 _BARELY_BROKEN: _Style = {"marker": "|", "ms": 4.5, "mew": 0.6, "linestyle": ""}
 _CERTIFIED: _Style = {"marker": "o", "fillstyle": "none", "mew": 0.7, "linestyle": ""}
 _VARIED = {"rho": settings.RHO, "beta": settings.BETA, "devices": "the number of devices"}
@@ -43,46 +48,67 @@ class Chart:
     data: pd.DataFrame
 
 
-def against_baselines(run: Measurements) -> Chart:
-    """The algorithm's iterates beside those of the three baselines."""
+def against_baselines(run: Measurements, ours: Measurements) -> Chart:
+    """The algorithm's iterates beside those of the three baselines, and of our scaled solver."""
     study = run.study
-    names = [study.allocator, study.baseline, "exact", "fixed", "random"]  # whose colours to take
-    curves = [run.algorithm, run.pinned, run.best_pinned, run.fixed, run.random[0]]
-    figure, axes = new_plot("Iteration", "Energy (J)", height=2.7)
-    for curve, look in reversed(list(zip(curves, looks(names).values(), strict=True))):
-        _draw_iterates(axes, curve, look.color, settings.ROUNDS)
-        rest = [min(len(curve.energy), settings.ROUNDS), settings.ROUNDS]
-        axes.plot(rest, [curve.energy[rest[0] - 1]] * 2, color=look.color, linestyle="--")
+    # Whose colours to take.
+    names = [study.allocator, "lookahead", study.baseline, "exact", "fixed", "random"]
+    curves = [run.algorithm, _ours(ours.algorithm), run.pinned, run.best_pinned, run.fixed]
+    last = _last_drawn([run.algorithm])
+    figure, axes = new_plot("Iteration (log scale)", "Energy (J)", height=2.7)
+    drawn = list(zip([*curves, run.random[0]], looks(names).values(), strict=True))
+    for curve, look in reversed(drawn):
+        _draw_iterates(axes, curve, look.color, last)
+        rest = [min(len(curve.energy), last), last]
+        if curve is not run.random[0]:
+            axes.plot(rest, [curve.energy[rest[0] - 1]] * 2, color=look.color, linestyle="--")
     axes.axhline(run.algorithm.optimum, **_OPTIMUM)
-    fit_scale(axes.yaxis, np.concatenate([curve.energy for curve in curves]))
+    fit_scale(axes.yaxis, np.concatenate([curve.energy for curve, _ in drawn]))
+    _count_iterations(axes)
     _add_iterate_legend(figure, axes, reverse=True)
     caption = (
         "A line is dashed once its solver has stopped. Fixed and random shares hand out the "
         f"whole CPU, which is what costs them so much. Random is one of {settings.REPEATS} repeats."
     )
     plot = finish(figure, f"{study.allocator}-baselines", "Against the baselines", caption)
-    tables = [_iterates(curve).assign(repeat=0) for curve in curves[:-1]]
+    tables = [_iterates(curve).assign(repeat=0) for curve in curves]
     tables += [_iterates(curve).assign(repeat=repeat) for repeat, curve in enumerate(run.random)]
     return Chart(plot, pd.concat(tables, ignore_index=True))
 
 
-def against_option(run: Measurements, key: str) -> Chart:
+def against_option(run: Measurements, ours: Measurements, key: str) -> Chart:
     """Convergence for each value of "rho", "beta" or "devices"."""
-    curves = run.varied[key]
-    last = int(min(max(curve.settled for curve in curves) * 1.5 + 2, settings.ROUNDS))
-    figure, top, bottom = _two_panels("Iteration", "Energy (J)", "Error")
-    errors = [np.maximum(curve.error[:last], _ROUNDING) for curve in curves]
-    for curve, error, colour, width in zip(curves, errors, _COLOURS, _WIDTHS, strict=False):
-        _draw_iterates(top, curve, colour, last, width)
-        top.axhline(curve.optimum, **_OPTIMUM)
-        bottom.plot(np.arange(len(error)) + 1, error, color=colour, linewidth=width)
-    bottom.axhline(SETTLED, color=GREY, linestyle="--", linewidth=0.7)
-    bottom.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
-    fit_scale(top.yaxis, np.concatenate([curve.energy[:last] for curve in curves]), from_zero=False)
-    fit_scale(bottom.yaxis, np.concatenate(errors))
-    _add_iterate_legend(figure, top)
-    caption = "The error is relative; below the dashed line an iterate counts as converged."
+    curves, scaled = run.varied[key], [_ours(curve) for curve in ours.varied[key]]
+    last = _last_drawn(curves)
+    figure, top, bottom = _convergence_panels(curves, last)
+    for curve, colour in zip(scaled, _COLOURS, strict=False):
+        _draw_error(bottom, curve, last, color=colour, **_SCALED)
+    _add_iterate_legend(figure, top, more=[(Line2D([], [], color="black", **_SCALED), "ours")])
+    caption = (
+        "Solid lines are the paper's algorithm, and dash-dotted ones our scaled solver. The error "
+        "is relative; below the grey line an iterate counts as converged."
+    )
     plot = finish(figure, f"{run.study.allocator}-{key}", f"Against {_VARIED[key]}", caption)
+    return Chart(plot, pd.concat(map(_iterates, [*curves, *scaled]), ignore_index=True))
+
+
+def against_printed(run: Measurements, ours: Measurements) -> Chart:
+    """The algorithm as printed, beside the two variants that converge."""
+    printed, stop = as_printed(run.study)
+    curves = [replace(run.algorithm, label=PAPER), replace(printed, label=PRINTED)]
+    curves.append(replace(ours.algorithm, label=f"{SCALED} (ours)"))
+    drawn = [_until_off_the_scale(curve) for curve in curves]
+    figure, top, _ = _convergence_panels(drawn, _last_drawn([run.algorithm]), (1.2, 1.2, 1.2))
+    _add_iterate_legend(figure, top)
+    rule = "its stopping rule" if stop < settings.ROUNDS else "the paper's limit"
+    caption = (
+        f"As printed, {rule} ends it at iteration {stop}, at {number(printed.energy[stop - 1])} J "
+        f"and with a deadline or a capacity exceeded by {percent(printed.violation[stop - 1])}. "
+        f"The optimum is {number(printed.optimum)} J."
+    )
+    if stop < len(printed.energy):
+        caption += f" Run on, it ends at {number(printed.energy[-1])} J."
+    plot = finish(figure, f"{run.study.allocator}-printed", "As printed", caption)
     return Chart(plot, pd.concat(map(_iterates, curves), ignore_index=True))
 
 
@@ -129,23 +155,69 @@ def _two_panels(xlabel: str, upper: str, lower: str) -> tuple[Figure, Axes, Axes
     return figure, top, bottom
 
 
+def _convergence_panels(
+    curves: Sequence[Curve], last: int, widths: Sequence[float] = _WIDTHS
+) -> tuple[Figure, Axes, Axes]:
+    """Energy above and the error below."""
+    figure, top, bottom = _two_panels("Iteration (log scale)", "Energy (J)", "Error")
+    for curve, colour, width in zip(curves, _COLOURS, widths, strict=False):
+        _draw_iterates(top, curve, colour, last, width)
+        top.axhline(curve.optimum, **_OPTIMUM)
+        _draw_error(bottom, curve, last, color=colour, linewidth=width)
+    bottom.axhline(SETTLED, color=GREY, linestyle="--", linewidth=0.7)
+    fit_scale(bottom.yaxis, [_LEAST_ERROR, 1.0])
+    bottom.set_ylim(bottom=_LEAST_ERROR)
+    fit_scale(top.yaxis, np.concatenate([curve.energy[:last] for curve in curves]), from_zero=False)
+    _count_iterations(bottom)
+    return figure, top, bottom
+
+
+def _last_drawn(curves: Sequence[Curve]) -> int:
+    return int(max(min(1.5 * curve.settled, len(curve.energy)) for curve in curves))
+
+
+def _until_off_the_scale(curve: Curve) -> Curve:
+    """A divergence would squeeze every other curve into one line."""
+    shown = np.maximum.accumulate(curve.error) <= _MOST_ERROR
+    return replace(curve, energy=curve.energy[shown], violation=curve.violation[shown])
+
+
+def _ours(curve: Curve) -> Curve:
+    return replace(curve, label=f"{curve.label}, ours")
+
+
+def _count_iterations(axes: Axes) -> None:
+    """On a log scale, which shows a run of ten iterations beside one of thousands."""
+    axes.set_xscale("log")
+    axes.xaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
+    axes.xaxis.set_minor_locator(NullLocator())
+
+
+def _draw_error(axes: Axes, curve: Curve, last: int, **style: Any) -> None:
+    error = np.maximum(curve.error[:last], 0.1 * _LEAST_ERROR)
+    axes.plot(np.arange(len(error)) + 1, error, **style)
+
+
 def _draw_iterates(axes: Axes, curve: Curve, colour: str, last: int, width: float = 1.2) -> None:
     energy, violation = curve.energy[:last], curve.violation[:last]
     steps = np.arange(len(energy)) + 1
     axes.plot(steps, energy, color=colour, linewidth=width, label=curve.label)
-    broken, barely = violation > SETTLED, (violation > GRACE) & (violation <= SETTLED)
+    marked = np.isin(steps, np.geomspace(1, last, _MOST_MARKS).round()) & (violation > GRACE)
+    broken, barely = marked & (violation > SETTLED), marked & (violation <= SETTLED)
     axes.plot(steps[broken], energy[broken], color=colour, **_BROKEN)
     axes.plot(steps[barely], energy[barely], color=colour, **_BARELY_BROKEN)
 
 
-def _add_iterate_legend(figure: Figure, axes: Axes, reverse: bool = False) -> None:
+def _add_iterate_legend(
+    figure: Figure, axes: Axes, reverse: bool = False, more: Sequence[tuple[Artist, str]] = ()
+) -> None:
     series = list(zip(*axes.get_legend_handles_labels(), strict=True))
     marks = [
         (Line2D([], [], **_OPTIMUM), "certified optimum"),
         (Line2D([], [], color="black", **_BROKEN), "breaks a constraint"),
         (Line2D([], [], color="black", **_BARELY_BROKEN), f"by {SETTLED:.2%} or less"),
     ]
-    add_legend(figure, [*(series[::-1] if reverse else series), *marks])
+    add_legend(figure, [*(series[::-1] if reverse else series), *more, *marks])
 
 
 def _iterates(curve: Curve) -> pd.DataFrame:

@@ -1,5 +1,6 @@
 """The runs behind every figure and verdict."""
 
+import functools
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -7,19 +8,24 @@ import numpy as np
 import pandas as pd
 
 from allocators import registry
+from allocators.admm import PRINTED, SCALED
 from allocators.base import Setting
 from allocators.physics import Floats
-from allocators.problem import Allocation, Problem
+from allocators.problem import Problem
 from allocators.solving import Solution, solve
+from allocators.variants import CONVERGED, violation
 from edgesim.errors import EdgesimError
 from edgesim.reproduction import settings
 from edgesim.reproduction.settings import BETA, RHO, Case, Study
 
-SETTLED = 1e-4  # relative: an iterate this near the optimum and the constraints has converged
-MOST_ITERATIONS = 100_000
+SETTLED = CONVERGED  # relative: an iterate this near the optimum and the constraints has converged
 OWNERS = ("mec", "bcfl")
 
 _TOLERANCE = 1e-8  # some decisions move by only 1e-5 from one data size to the next
+_PSI = 1e-16  # lets the paper's algorithms run on until they are well within SETTLED
+# Some runs hover about the optimum and never stop, so a longer limit is tried only where needed.
+_LIMITS = (300, 1500, 5000)
+_MOST_SCALED_ITERATIONS = 100_000
 _PINNED_SHARES = np.geomspace(1e-4, 0.5, 75)
 
 
@@ -39,8 +45,12 @@ class Curve:
 
     @property
     def settled(self) -> float:
-        """The iteration from which the error stays within SETTLED; inf if there is none."""
-        outside = np.flatnonzero(~(self.error <= SETTLED))
+        """The iteration at which the run has converged."""
+        return self.within(SETTLED)
+
+    def within(self, error: float) -> float:
+        """The iteration from which the error stays this small; inf if there is none."""
+        outside = np.flatnonzero(~(self.error <= error))
         first = int(outside[-1]) + 2 if outside.size else 1
         return first if first <= len(self.energy) else np.inf
 
@@ -83,9 +93,14 @@ def measure(study: Study) -> Measurements:
 
 def converge(study: Study, label: str, **changes: Any) -> Curve:
     """The iterates of the study's algorithm, with some of its options changed."""
-    problem = study.case.problem()
-    history = _solve(study, problem, history=True, **changes).history or {}
-    return Curve(label, history["energy"], history["violation"], _certified(problem).energy)
+    return replace(_converge(study.case, study.variant, **_options(study) | changes), label=label)
+
+
+def as_printed(study: Study) -> tuple[Curve, int]:
+    """The printed algorithm for all the paper's rounds, and the one at which its own rule stops."""
+    options = _options(study)
+    stop = solve(study.case.problem(), variant=PRINTED, **options).iterations
+    return _curve(study.case, PRINTED, _PSI, settings.ROUNDS, **options), stop
 
 
 def sweep(study: Study, case: Case, owner: str) -> pd.DataFrame:
@@ -93,7 +108,8 @@ def sweep(study: Study, case: Case, owner: str) -> pd.DataFrame:
     frames = []
     for change in settings.CHANGES:
         problem = case.with_data(owner, change).problem()
-        found, best = _solve(study, problem), _certified(problem)
+        found = solve(problem, study.allocator, tolerance=_TOLERANCE)
+        best = _certified(problem)
         if found.status != "optimal":
             raise EdgesimError(f"{study.allocator} ended {found.status} on the paper's {case}")
         columns = {
@@ -114,9 +130,27 @@ def mean_by_change(table: pd.DataFrame, owner: str, column: str) -> list[float]:
     return [float(mean) for mean in rows.groupby("change")[column].mean()]
 
 
-def _solve(study: Study, problem: Problem, **changes: Any) -> Solution:
-    usual: dict[str, Any] = {"allocator": study.allocator, "rho": study.rho, "beta": study.beta}
-    return solve(problem, **usual | changes, tolerance=_TOLERANCE, max_iterations=MOST_ITERATIONS)
+def _options(study: Study) -> dict[str, Any]:
+    return {"allocator": study.allocator, "rho": study.rho, "beta": study.beta}
+
+
+@functools.cache
+def _converge(case: Case, variant: str, **options: Any) -> Curve:
+    """A run that has stopped, or has stayed converged for half as long again as that took."""
+    if variant == SCALED:
+        return _curve(case, variant, _TOLERANCE, _MOST_SCALED_ITERATIONS, **options)
+    for limit in _LIMITS:
+        curve = _curve(case, variant, _PSI, limit, **options)
+        if len(curve.energy) < limit or 1.5 * curve.settled <= limit:
+            break
+    return curve
+
+
+def _curve(case: Case, variant: str, tolerance: float, limit: int, **options: Any) -> Curve:
+    problem = case.problem()
+    options |= {"variant": variant, "tolerance": tolerance, "max_iterations": limit}
+    history = solve(problem, history=True, **options).history or {}
+    return Curve(variant, history["energy"], history["violation"], _certified(problem).energy)
 
 
 def _certified(problem: Problem) -> Solution:
@@ -139,10 +173,5 @@ def _draws(problem: Problem, name: str, seed: int, **options: Any) -> Curve:
     rule.start(Setting(rng=np.random.default_rng(seed), has_bcfl=True))
     draws = [rule.allocate(problem) for _ in range(settings.ROUNDS)]
     energy = np.array([problem.energy(draw) for draw in draws])
-    violation = np.array([_violation(problem, draw) for draw in draws])
-    return Curve(name, energy, violation, _certified(problem).energy)
-
-
-def _violation(problem: Problem, shares: Allocation) -> float:
-    lateness = np.max(problem.latency(shares) / problem.deadline)
-    return float(max(1.0, lateness, shares.alpha.sum(), shares.f.sum() / problem.cpu) - 1.0)
+    excess = np.array([violation(problem, draw) for draw in draws])
+    return Curve(name, energy, excess, _certified(problem).energy)

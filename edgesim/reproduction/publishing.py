@@ -1,13 +1,15 @@
 """The whole reproduction, written to a folder."""
 
+from dataclasses import replace
 from importlib.metadata import version
 from pathlib import Path
 
 import pandas as pd
 
+from allocators.admm import SCALED
 from edgesim.report.page import FIGURES, write_page
 from edgesim.report.style import plot_style
-from edgesim.reproduction.claims import Claim, judge
+from edgesim.reproduction.claims import Claim, judge, side_by_side
 from edgesim.reproduction.measurements import measure
 from edgesim.reproduction.page import compose, draw
 from edgesim.reproduction.settings import HETEROGENEOUS, HOMOGENEOUS
@@ -21,9 +23,12 @@ def reproduce(out: str | Path, overwrite: bool = False) -> list[Claim]:
     studies = (HOMOGENEOUS, HETEROGENEOUS)
     with staged(Path(out), overwrite) as folder:
         runs = [measure(study) for study in studies]
-        claims = judge(*runs)
+        ours = [measure(replace(study, variant=SCALED)) for study in studies]
+        wide_band = [measure(study.on_wide_band()) for study in studies]
+        claims = side_by_side(judge(*runs), judge(*ours), judge(*wide_band))
         with plot_style():
-            charts = {title: row for run in runs for title, row in draw(run).items()}
+            drawn = map(draw, runs, ours)
+            charts = {title: row for sections in drawn for title, row in sections.items()}
         write_page(compose(studies, claims, charts), folder / "report.html")
         for chart in (chart for row in charts.values() for chart in row):
             write_csv(chart.data, folder / FIGURES / f"{chart.plot.name}.csv")

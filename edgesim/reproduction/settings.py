@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from allocators.admm import PAPER
 from allocators.physics import signal_to_noise
 from allocators.problem import Problem
 
@@ -21,6 +22,7 @@ CHANGES = (-0.2, -0.1, 0.0, 0.1, 0.2)  # of a data size
 
 # The paper never gives these.
 BANDWIDTH = 10.0
+WIDE_BAND = 100.0  # a second guess, which shows the verdicts that rest on the first
 BCFL_SENT = 0.5  # of BCFL's data, so 5 on the table
 LARGE_RHOS = (1.0, 10.0, 100.0, 1000.0)
 DEADLINE_FACTORS = (0.2, 1.0, 5.0)
@@ -36,6 +38,7 @@ class Case:
     bcfl_data: float = 1.0
     mec_deadline: float = 1.0
     bcfl_deadline: float = 1.0
+    bandwidth: float = BANDWIDTH
 
     def problem(self) -> Problem:
         """The MEC tasks, then the BCFL job."""
@@ -44,7 +47,7 @@ class Case:
         deadline = self.mec_deadline * np.where(self.equal_tasks, TASK_DEADLINE, ranks)
         bcfl_data = self.bcfl_data * BCFL_DATA
         return Problem(
-            bandwidth=BANDWIDTH,
+            bandwidth=self.bandwidth,
             cpu=CPU,
             gamma=GAMMA,
             bits=[*data, BCFL_SENT * bcfl_data],
@@ -75,10 +78,15 @@ class Study:
     rhos: tuple[float, ...]
     claimed_speed: str
     most_iterations: int  # that bear that claim out
+    variant: str = PAPER  # of the algorithm and its baseline, wherever iterations are counted
 
     @property
     def name(self) -> str:
         return self.allocator.upper()
+
+    def on_wide_band(self) -> "Study":
+        case, sweep_case = (replace(c, bandwidth=WIDE_BAND) for c in (self.case, self.sweep_case))
+        return replace(self, case=case, sweep_case=sweep_case)
 
 
 HOMOGENEOUS = Study(
@@ -89,8 +97,8 @@ HOMOGENEOUS = Study(
     rho=0.5,
     beta=0.5,
     rhos=(0.1, 0.5, 1.0),
-    claimed_speed="at most 80",
-    most_iterations=80,
+    claimed_speed="about 80",
+    most_iterations=ROUNDS,
 )
 HETEROGENEOUS = Study(
     allocator="mc-admm",

@@ -11,9 +11,9 @@ from typer.testing import CliRunner
 
 from edgesim.cli.app import app
 from edgesim.problem_file import read_problem
-from edgesim.reproduction.claims import FALLS, RISES, judge, trend
+from edgesim.reproduction.claims import CLOSE_COUNTS, FALLS, RISES, judge, trend
 from edgesim.reproduction.measurements import Curve, measure
-from edgesim.reproduction.settings import HETEROGENEOUS, HOMOGENEOUS
+from edgesim.reproduction.settings import BETA, HETEROGENEOUS, HOMOGENEOUS
 
 REFERENCE = Path(__file__).parents[1] / "solvers" / "reference"
 
@@ -61,11 +61,39 @@ def test_known_verdicts(published):
     claims = published[1]
     assert (claims.query("topic == 'latency'")["verdict"] == "does not hold").all()
     assert (claims.query("topic == 'bandwidth'")["verdict"] == "holds").all()
-    assert (claims[claims["claim"].str.startswith("It converges in")]["verdict"] == "holds").all()
     frequency = claims.query("claim == 'More MEC data gives BCFL less CPU.'").iloc[0]
     assert frequency["verdict"] == "does not hold"
     assert "0.40505 to 0.40617" in frequency["evidence"]
     assert ((claims["reason"] == "") == (claims["verdict"] == "holds")).all()
+
+
+def test_convergence_is_judged_on_the_papers_algorithm_with_ours_beside_it(published):
+    claims = published[1].query("algorithm == 'MG-ADMM'").set_index("claim")
+    columns = ["verdict", "scaled_verdict", "wide_band_verdict"]
+    speed = claims.loc["It converges in about 80 iterations."]
+    assert speed[columns].tolist() == ["does not hold", "holds", "holds"]
+    assert speed["evidence"].startswith("Iterations: 657,")
+    for claim in (f"A larger {BETA} converges faster.", "More devices slow convergence."):
+        assert claims.loc[claim, columns].tolist() == ["holds", "does not hold", "holds"]
+
+
+def test_only_convergence_depends_on_the_solver_or_the_bandwidth(published):
+    claims = published[1].query("topic != 'convergence'")
+    assert (claims["scaled_verdict"] == claims["verdict"]).all()
+    assert (claims["wide_band_verdict"] == claims["verdict"]).all()
+
+
+def test_counts_that_differ_by_one_in_hundreds_are_level():
+    assert trend([983, 172, 173], FALLS, CLOSE_COUNTS) == "partly"
+    assert trend([657, 656, 655], FALLS, CLOSE_COUNTS) == "does not hold"
+
+
+@pytest.mark.parametrize("name", ["mg-admm", "mc-admm"])
+def test_a_figure_shows_that_the_printed_algorithm_moves_away(published, name):
+    curves = pd.read_csv(published[0] / "figures" / f"{name}-printed.csv")
+    last = curves.groupby("series").last()
+    assert last.loc["printed", "energy"] > 10 * last.loc["printed", "optimum"]
+    assert last.loc["paper", "energy"] == pytest.approx(last.loc["paper", "optimum"], rel=1e-5)
 
 
 def test_verdicts_follow_the_measurements():
@@ -88,7 +116,7 @@ def test_every_figure_is_on_the_page_with_its_data(published):
     folder, claims = published
     page = (folder / "report.html").read_text(encoding="utf-8")
     figures = sorted((folder / "figures").glob("*.png"))
-    assert len(figures) == page.count("<figure") == 20
+    assert len(figures) == page.count("<figure") == 22
     assert all(len(pd.read_csv(figure.with_suffix(".csv"))) for figure in figures)
     assert all(claim in page for claim in claims["claim"])
     assert pd.read_csv(folder / "claims.csv")["verdict"].tolist() == claims["verdict"].tolist()
