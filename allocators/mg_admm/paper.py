@@ -79,7 +79,7 @@ class Algorithm1:
         tasks, bcfl, proximal = self.tasks, self.bcfl, self.rho * self.beta
         last_alpha, last_alpha_bcfl = tasks.alpha, bcfl.alpha
         tasks.alpha = self._best_alpha(tasks, bcfl, 0.0)  # (4)
-        # The other three see the new alpha*, and each other's old values.
+        # As printed, the other three see the new alpha*, and each other's old values.
         alpha_bcfl = self._best_alpha(bcfl, tasks, proximal)  # (5)
         if self.corrections.new_alpha_bcfl:
             bcfl.alpha = alpha_bcfl
