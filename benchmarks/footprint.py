@@ -25,10 +25,11 @@ def _run(tasks: int) -> None:
         began = time.process_time()
         edgesim.run(tandem(tasks), out=Path(folder, "run"))
         seconds = time.process_time() - began
-    print(json.dumps([seconds, _peak_megabytes()]))
+    print(json.dumps([seconds, peak_megabytes()]))
 
 
-def _peak_megabytes() -> float:
+def peak_megabytes() -> float:
+    """Of this process, resident."""
     status = Path("/proc/self/status")
     if status.exists():  # on Linux, getrusage would count the parent's peak too
         return int(status.read_text().split("VmHWM:")[1].split()[0]) / 1024

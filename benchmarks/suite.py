@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import edgesim
-from benchmarks import footprint, solves
+from benchmarks import footprint, loading, solves
 from benchmarks.timing import Timing, time_ciw, time_edgesim
 from benchmarks.workloads import large_consortium, tandem
 
@@ -68,6 +68,23 @@ def scale() -> Iterator[Row]:
     yield Row("100 servers over 10, time per task", few.rate / many.rate, detail, most=1.5)
 
 
+def files() -> Iterator[Row]:
+    """Loading a long trace against pandas' reading it, and refusing one that is too long.
+
+    Release 0.1.0 took 37 times pandas' time and 5.6 times its memory. The targets are a quarter
+    and a half of those.
+    """
+    ours, peer, refusal = loading.measure()
+    what = "2,000,000 date-times over pandas"
+    detail = f"{ours.seconds:.2f} s and {peer.seconds:.2f} s"
+    yield Row(f"{what}, time", ours.seconds / peer.seconds, detail, most=9)
+    detail = f"{ours.megabytes:.0f} MB and {peer.megabytes:.0f} MB"
+    yield Row(f"{what}, peak memory", ours.megabytes / peer.megabytes, detail, most=2.8)
+    detail = f"{refusal.seconds:.2f} s; {refusal.megabytes:.0f} MB"
+    what = "refusing 20,000,100 rows over loading those, time"
+    yield Row(what, refusal.seconds / ours.seconds, detail, most=0.5)
+
+
 def consortium() -> Iterator[Row]:
     """Ten PBFT rounds among 200 servers, each with its own devices."""
     scenario = edgesim.load(large_consortium())
@@ -100,7 +117,7 @@ def start_up() -> Iterator[Row]:
     yield Row("a tiny run, seconds", later, f"{first:.0f} s the first time, which compiles")
 
 
-SUITE = (throughput, allocators, solvers, scale, consortium, parallel, start_up)
+SUITE = (throughput, allocators, solvers, scale, files, consortium, parallel, start_up)
 
 
 def _best(measure: Callable[[], Timing]) -> Timing:

@@ -104,6 +104,11 @@ class Cells:
         """Which hold this regular expression."""
         return np.asarray(pc.match_substring_regex(self.text, pattern), dtype=bool)
 
+    def made_of(self, characters: bytes) -> bool:
+        """True only if no cell has any other character. It takes a fraction of `matching`."""
+        buffers = (chunk.buffers()[2] or b"" for chunk in self.text.chunks)
+        return not any(bytes(buffer).translate(None, characters) for buffer in buffers)
+
     def picked(self, indices: Indices, present: Flags | None = None) -> "Cells":
         """Those at these indices, and empty ones where they are not `present`."""
         text = self.text.take(pa.array(indices, mask=None if present is None else ~present))

@@ -12,6 +12,7 @@ from allocators.physics import Flags, Floats
 from edgesim.errors import InputError
 from edgesim.files.cells import BATCH, TEXT, Cells, Indices
 from edgesim.files.hours import split_hours
+from edgesim.files.layout import Ref
 from edgesim.files.stamps import NANO, ORDERS, Stamp, day_of, is_moment, lacks_year, parse
 from edgesim.files.tables import Field, Table
 
@@ -168,24 +169,30 @@ def _check_times_of_day(seconds: Indices, table: Table, column: Field) -> None:
         )
 
 
-def _warn_of_other_half(table: Table, column: Field, dated: bool) -> bool:
-    """Warn if the date that goes with these times of day, or the reverse, is in another column."""
-    header = table.header
-    for place, cell in enumerate(header.first_row):
+def other_half(table: Table, column: Field, dated: bool) -> Ref | None:
+    """Another column with times of day if this one is `dated`, else one with dates."""
+    if isinstance(column, tuple):
+        return None
+    for place, cell in enumerate(table.header.first_row):
         stamp = parse(cell) or parse(f"{cell}:00") or parse(cell, "%Y%m%d" * (len(cell) == 8))
-        if isinstance(column, tuple) or place == header.places[column] or stamp is None:
-            continue
-        is_date = not stamp.nanoseconds and any(day_of(stamp.date, order) for order in ORDERS)
-        if not stamp.date if dated else is_date:
-            pair = [table.title(column), table.title_at(place)][:: 1 if dated else -1]
-            warnings.warn(
-                f"{table.path}, {table.mention(column)}: holds only "
-                f"{'dates, read as midnights' if dated else 'times of day, read as one day'}; "
-                f"to join the date and the time, set time.column = {pair}",
-                stacklevel=2,
-            )
-            return True
-    return False
+        if stamp and place != table.header.places[column]:
+            is_date = not stamp.nanoseconds and any(day_of(stamp.date, order) for order in ORDERS)
+            if (not stamp.date) if dated else is_date:
+                return table.title_at(place)
+    return None
+
+
+def _warn_of_other_half(table: Table, column: Field, dated: bool) -> bool:
+    if isinstance(column, tuple) or (other := other_half(table, column, dated)) is None:
+        return False
+    pair = [table.title(column), other] if dated else [other, table.title(column)]
+    warnings.warn(
+        f"{table.path}, {table.mention(column)}: holds only "
+        f"{'dates, read as midnights' if dated else 'times of day, read as one day'}; "
+        f"to join the date and the time, set time.column = {pair}",
+        stacklevel=2,
+    )
+    return True
 
 
 def _warn_of_missing_year(days: dict[str, int], table: Table, column: Field) -> None:

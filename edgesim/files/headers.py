@@ -122,23 +122,22 @@ def find_header(
 def places_in(titles: Sequence[str], wanted: Wanted, path: Path) -> dict[Ref, int]:
     """The position of each wanted column that is there. An exact spelling comes first."""
     places: dict[Ref, int] = {}
-    folded = list(map(fold, titles))
+    folded, twice = list(map(fold, titles)), ""
     for ref in wanted.required:
         alike = [at for at, title in enumerate(folded) if title == fold(str(ref))]
         if not alike and str(ref).startswith("#") and folded[:1] == [_unsigned(ref)]:
             alike = [0]
         found = [at for at in alike if titles[at].strip() == str(ref)] or alike
         if len(found) > 1:
-            raise InputError(
-                f"{path}: {len(found)} columns are named {str(ref)!r}; "
-                "rename one, or give its position"
-            )
+            twice = twice or f"{len(found)} columns are named {str(ref)!r}"
         if isinstance(ref, int) and 1 <= ref <= len(titles):
             if found not in ([], [ref - 1]):
                 _warn_of_numeral(ref, found[0], titles, path)
             found = found or [ref - 1]
         if found:
             places[ref] = found[0]
+    if twice and len(places) == len(wanted.required):  # else this may be no header at all
+        raise InputError(f"{path}: {twice}; rename one, or give its position")
     for at, title in enumerate(titles if wanted.others else ()):
         if folded[at] and at not in places.values():
             if (name := title.strip()) in places:

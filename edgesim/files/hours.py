@@ -18,6 +18,7 @@ Parser = Callable[[str], Stamp | None]
 Digit = tuple[int, int, int]  # its byte in the text, its worth in nanoseconds, its largest value
 
 _ZERO = ord("0")
+_TO_ZEROS = bytes.maketrans(b"123456789", b"0" * 9)
 _FEW = 16  # cells of one shape, which are as quickly parsed one by one
 _CLOCKS = (  # in a text whose digits are all 0
     re.compile(rb"(?<!0)00?([-:._])(?P<minute>00)(?:\1(?P<second>00)(?:[.,:](?P<part>0+))?)?"),
@@ -33,25 +34,28 @@ _WORTH = {
 def split_hours(text: Any, parse: Parser) -> tuple[list[str], Indices, Indices]:
     """The different texts that are left, the index of each cell's, and its nanoseconds after."""
     offsets = np.frombuffer(text.buffers()[1], np.int32)[text.offset :][: len(text) + 1]
-    data = np.frombuffer(text.buffers()[2] or b"", np.uint8).copy()
-    shapes, codes = distinct(_strings(offsets, np.where(data - _ZERO < 10, _ZERO, data)))
+    content = bytearray(text.buffers()[2] or b"")
+    shapes, codes = distinct(_strings(offsets, content.translate(_TO_ZEROS)))
+    data = np.frombuffer(content, np.uint8)  # changes `content`
     rest = np.zeros(len(text), np.int64)
     for code in np.flatnonzero(np.bincount(codes) > _FEW):
         rows = np.flatnonzero(codes == code)
         example = text[int(rows[0])].as_py().encode()
         guesses = _guesses(shapes[code].encode())
         if digits := next((found for found in guesses if _fits(found, example, parse)), None):
-            places, worth, largest = np.array(digits).T
-            at = offsets[rows, None] + places
-            values = data[at] - _ZERO
-            valid = (values <= largest).all(axis=1)
-            rest[rows[valid]] = values[valid] @ worth
-            data[at[valid]] = _ZERO
-    return *distinct(_strings(offsets, data)), rest
+            for place, _, largest in digits:
+                if largest < 9:  # a bad cell is left whole, for the parser to refuse
+                    rows = rows[data[offsets[rows] + place] <= _ZERO + largest]
+            starts = offsets[rows].astype(np.intp)
+            rest[rows] = sum((data[starts + at] - _ZERO) * np.int64(ns) for at, ns, _ in digits)
+            for place, _, _ in digits:
+                data[starts + place] = _ZERO
+    return *distinct(_strings(offsets, content)), rest
 
 
-def _strings(offsets: Indices, data: Indices) -> Any:
-    return pa.StringArray.from_buffers(len(offsets) - 1, pa.py_buffer(offsets), pa.py_buffer(data))
+def _strings(offsets: Indices, content: bytearray) -> Any:
+    buffers = pa.py_buffer(offsets), pa.py_buffer(content)
+    return pa.StringArray.from_buffers(len(offsets) - 1, *buffers)
 
 
 def _guesses(shape: bytes) -> Iterator[list[Digit]]:

@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Iterable
+from functools import lru_cache
 
 _INVISIBLE = re.compile("[\u00ad\u200b\u200e\u200f\u2060\ufeff]")
 
@@ -13,6 +14,7 @@ def normal_form(name: str) -> str:
     return " ".join(unicodedata.normalize("NFC", _INVISIBLE.sub("", name)).split())
 
 
+@lru_cache(maxsize=1024)  # every link of a network has the same few
 def fold(title: str) -> str:
     """What two titles of one column have in common."""
     return normal_form(unicodedata.normalize("NFKC", title)).casefold()

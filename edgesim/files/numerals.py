@@ -1,5 +1,6 @@
 """Numbers written with a decimal point or a decimal comma, with or without thousands separators."""
 
+import contextlib
 import re
 from collections import Counter
 from itertools import islice
@@ -10,6 +11,7 @@ import pyarrow.compute as pc
 from edgesim.files.cells import DURATION, NUMBER, TEXT, Cells
 
 _GROUPERS = " '\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\N{THIN SPACE}\u2019"
+_DIGITS = b"-+0123456789"
 _MINUS = "\N{MINUS SIGN}"
 _OTHER = {".": ",", ",": "."}
 _ENOUGH = 200  # numbers, to tell a column's decimal mark
@@ -34,19 +36,23 @@ def is_number(text: str) -> bool:
 
 def plain_numbers(cells: Cells, mark: str) -> Any:
     """Each number as `float` takes it, with all its digits; "nan" for any other cell."""
+    if mark == "." and (cells.kinds == TEXT).all() and cells.made_of(_DIGITS + b"."):
+        with contextlib.suppress(ValueError):
+            cells.text.cast("float64")
+            return cells.text
     written = (cells.kinds == TEXT) & cells.matching(_PATTERNS[mark])
     text = cells.text
     if (written & cells.matching("[^-+0-9eE.]" if mark == "." else "[^-+0-9eE]")).any():
         text = pc.replace_substring_regex(text, f"[{_GROUPERS}{_OTHER[mark]}]", "")
         text = pc.replace_substring(pc.replace_substring(text, mark, "."), _MINUS, "-")
     stored = ((cells.kinds == NUMBER) | (cells.kinds == DURATION)) & cells.filled()
-    if written.all():
-        return text
     return pc.if_else(written, text, pc.if_else(stored, cells.text, "nan"))
 
 
 def evident_mark(cells: Cells) -> str | None:
     """The decimal mark that most of the numbers with only one reading use; None if none has."""
+    if cells.made_of(_DIGITS):
+        return None
     readings = map(_readings, cells.batches())
     votes = ("." if vote else "," for point, comma in readings for vote in point[point != comma])
     marks = Counter(islice(votes, _ENOUGH))
@@ -55,6 +61,8 @@ def evident_mark(cells: Cells) -> str | None:
 
 def first_ambiguous(cells: Cells) -> int | None:
     """The first like 1.234 or 1,234, which differ a thousandfold by decimal mark."""
+    if cells.made_of(_DIGITS):
+        return None
     point, comma = _readings(cells)
     both = point & comma
     return int(both.argmax()) if both.any() else None

@@ -50,6 +50,7 @@ class Table:
         self._cells: dict[Field, Cells] = dict(sheet.columns.items())
         self._numeric: list[Field] = list(sheet.columns)
         self._marks: dict[Field, str] = {}
+        self._evident: dict[Field, str | None] = {}
         self._good = np.ones(len(self), dtype=bool)
         self._good[sheet.misshapen] = False
         # The first row with each fault: its position, the column if it is a cell's, the fault.
@@ -200,15 +201,20 @@ class Table:
 
     def _mark(self, column: Field) -> str:
         if column not in self._marks:
-            own = self._decimal or evident_mark(self.cells(column))
+            own = self._decimal or self._evident_mark(column)
             self._marks[column] = own or self._mark_from_context(column)
         return self._marks[column]
+
+    def _evident_mark(self, column: Field) -> str | None:
+        if column not in self._evident:
+            self._evident[column] = evident_mark(self.cells(column))
+        return self._evident[column]
 
     def _mark_from_context(self, column: Field) -> str:
         """For a column whose own numbers leave it open: the other columns, then the delimiter."""
         if (index := first_ambiguous(self.cells(column))) is None:
             return "."
-        marks = {mark for other in self._numeric if (mark := evident_mark(self.cells(other)))}
+        marks = {mark for other in self._numeric if (mark := self._evident_mark(other))}
         if len(marks) == 1:
             return marks.pop()
         doubtful, place = self.cells(column)[index], self.where(index, column)

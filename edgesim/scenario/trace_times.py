@@ -12,7 +12,7 @@ import numpy as np
 from allocators.physics import Floats
 from edgesim.errors import InputError
 from edgesim.files.cells import TEXT
-from edgesim.files.dates import looks_like_dates, read_dates
+from edgesim.files.dates import looks_like_dates, other_half, read_dates
 from edgesim.files.names import fold
 from edgesim.files.tables import Field, Table
 from edgesim.scenario import units
@@ -40,7 +40,9 @@ def read_times(table: Table, time: TimeColumn) -> tuple[Floats, str]:
     """
     dated = time.pattern or isinstance(time.column, tuple)
     if dated or looks_like_dates(table.cells(time.column), in_digits=time.unit is None):
+        _warn_of_idle_keys(table, time, ["unit"], "date-times")
         return _from_dates(table, time), f"date-times {time.pattern or ''}".strip()
+    _warn_of_idle_keys(table, time, ["date_order", "zone"], "numbers")
     if time.unit is None and time.origin != "zero":
         _refuse_dates_in_digits(table, time.column)
     values, unit = table.read_numbers(time.column), time.unit or "s"
@@ -56,6 +58,7 @@ def read_times(table: Table, time: TimeColumn) -> tuple[Floats, str]:
         _warn_of_rounding(table, time.column, factor)
     else:
         warn_of_unit_in_name(table, time)
+        _warn_of_restarts(table, time.column, values[table.good_rows()])
     if unix_unit or time.origin == "earliest":
         values = _from_earliest(table, time.column, values)
     seconds = units.Scale(factor).to_si(values) + 0.0
@@ -80,6 +83,28 @@ def warn_of_unit_in_name(table: Table, column: Column) -> None:
         warnings.warn(
             f"{table.path}: {table.mention(column.column)} is read as seconds; "
             f'set its unit to "{named[1]}" if its name is right, or to "s"',
+            stacklevel=2,
+        )
+
+
+def _warn_of_idle_keys(table: Table, time: TimeColumn, keys: list[str], held: str) -> None:
+    for key in keys:
+        if getattr(time, key) is not None:
+            warnings.warn(
+                f"{table.path}: {table.mention(time.column)} holds {held}, "
+                f"so time.{key} has no effect; remove it",
+                stacklevel=2,
+            )
+
+
+def _warn_of_restarts(table: Table, column: Field, values: Floats) -> None:
+    """Hours, or seconds since midnight, start again with each date."""
+    falls = (np.diff(values) < -np.ptp(values) / 2).any()
+    if falls and (dates := other_half(table, column, dated=False)) is not None:
+        warnings.warn(
+            f"{table.path}: the numbers in {table.mention(column)} start again, and are sorted "
+            f"without the dates in column {dates!r}; if they count within each day, list both in "
+            "time.column and give a time.pattern",
             stacklevel=2,
         )
 

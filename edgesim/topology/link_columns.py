@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from edgesim.errors import InputError
-from edgesim.files.headers import MissingColumn, Wanted, is_value
+from edgesim.files.headers import Header, MissingColumn, Wanted, is_value
 from edgesim.files.layout import Layout, Ref
 from edgesim.files.names import fold
 from edgesim.files.sheets import always_named, peek_header
@@ -65,12 +65,9 @@ class ColumnFinder:
         refusal = None
         for pair in () if header is False or by_position else [ends] if ends else ENDS:
             try:
-                found = self._under_header(pair, self.layout)
+                return self._under_header(pair, self.layout, sure=bool(header or ends))
             except MissingColumn as error:
                 refusal = error
-                continue
-            if header or not _header_is_a_link(found):
-                return found
         titles = [] if header is False else self._commented_titles()
         if ends and refusal and not titles:
             raise refusal
@@ -80,10 +77,10 @@ class ColumnFinder:
             return self._under_header(ends or (1, 2), self.layout)
         return self._by_position(titles)
 
-    def _under_header(self, ends: Ends, layout: Layout) -> LinkTable:
+    def _under_header(self, ends: Ends, layout: Layout, sure: bool = True) -> LinkTable:
         header = peek_header(self.lines.table, self.path, Wanted(ends), layout)
-        if header.row is None or header.row.commented:
-            raise MissingColumn(f"{self.path}: the header is below the first row; move it up")
+        if header.row is None or header.row.commented or (not sure and _is_a_link(header)):
+            raise MissingColumn(f"{self.path}: no header names {ends[0]!r} and {ends[1]!r}")
         measures: dict[Ref, str] = {t: t for t in header.titles if self._is_measure(t)}
         if isinstance(position := self.given.latency, int) and str(position) not in measures:
             measures = {position: _title(header.titles, position)}
@@ -214,10 +211,10 @@ def _title(titles: list[str], position: int) -> str:
     return "".join(titles[max(position - 1, 0) : position]) or str(position)
 
 
-def _header_is_a_link(found: LinkTable) -> bool:
+def _is_a_link(header: Header) -> bool:
     """Servers may be called node1 and node2. Then other links have those ends too."""
-    table, pair = found.table, {found.table.title(end) for end in found.ends}
-    if not all(title in pair or is_value(title) for title in table.header.titles if title):
+    pair, others = set(header.titles[:2]), header.titles[2:]
+    if set(header.places.values()) != {0, 1} or not all(map(is_value, filter(None, others))):
         return False
-    others = zip(*(table.cells(end).text.to_pylist() for end in found.ends), strict=True)
-    return any(len(pair & set(link)) == 1 for link in others)
+    rows = (row for row in header.opening.body if row.width in (2, 3))
+    return any(len(pair & set(row.cells[:2])) == 1 for row in rows)

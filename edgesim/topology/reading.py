@@ -17,7 +17,7 @@ from edgesim.topology.network import Network
 
 _UNREAD = {
     "BRITE": r"Topology: *\(",
-    "DOT": r"(?i:strict +)?(?i:di)?graph\b[^\n{]*\s*\{(?!')",
+    "DOT": r"(?i:strict +)?(?i:di)?graph\b[^\n{\[]{0,200}\s{0,9}\{(?!')",
     "Pajek": r"(?i:\*(?:vertices|network)) ",
     "SNDlib": r"\?SNDlib",
 }

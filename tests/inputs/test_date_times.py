@@ -49,6 +49,22 @@ def test_times_of_day_that_go_back_are_doubted(trace):
         load(trace(["Mon,09:00:00", "Mon,16:00:00", "Tue,09:30:00"], "day,time"))
 
 
+def test_hours_that_start_again_with_each_date_are_doubted(trace):
+    rows = ["2024-05-01,22", "2024-05-01,23", "2024-05-02,0"]
+    with pytest.warns(UserWarning, match="start again.*column 'day'"):
+        load(trace(rows, "day,time", unit="h"))
+    joined = trace(rows, "day,time", column=["day", "time"], pattern="%Y-%m-%d %H")
+    assert seconds(joined) == [0, 3600, 7200]
+
+
+@pytest.mark.parametrize(
+    ("cell", "key", "value"), [("2024-05-01", "unit", "h"), (5, "zone", "UTC")]
+)
+def test_a_key_that_the_column_makes_idle_is_named(trace, cell, key, value):
+    with pytest.warns(UserWarning, match=f"time.{key} has no effect"):
+        load(trace([cell], **{key: value}))
+
+
 @pytest.mark.parametrize(
     ("cells", "pattern", "expected"),
     [

@@ -88,6 +88,8 @@ def test_an_edge_list_however_its_columns_are_told(described, content, keys):
         ("Site 1,Site 2,5 ms\nSite 2,Site 3,2 ms\n", ["Site 1", "Site 2", "Site 3"]),
         ("source,target\nGate #1,#2\n#2,c\n", ["#2", "Gate #1", "c"]),
         ("node1 node2\nnode2 node3\n", ["node1", "node2", "node3"]),
+        ("node0 node1\nnode1 node2\n", ["node0", "node1", "node2"]),
+        ("node1 node1\nnode1 b\nb c\n", ["b", "c", "node1"]),
         ("node_1,node_2\n0,1\n1,2\n", ["0", "1", "2"]),
         ("source,target\nNorth gate,b\nb,c\nc,North\u00a0gate\n", ["North gate", "b", "c"]),
         ("Z\u00fcrich b\nb c\nc Zu\u0308rich\n", ["Z\u00fcrich", "b", "c"]),

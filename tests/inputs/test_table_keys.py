@@ -296,7 +296,7 @@ def test_a_learning_table_takes_the_same_keys(saved):
 
 def test_the_keys_can_be_set_are_saved_and_count_in_the_fingerprint(saved):
     path = saved("d,h,size\n20240131,23,1\n20240201,00,2\n20240201,02,3\n")
-    first = load(replay(path, time={"column": "h"}))
+    first = load(replay(path, time={"column": "size"}))
     changes = {"header": "false", "skip": "2", "data.column": "3", "time.column": "[1, 2]"}
     changes["time.pattern"] = "%Y%m%d %H"
     second = load(first, {f"traces.t.{key}": value for key, value in changes.items()})
