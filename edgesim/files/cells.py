@@ -1,5 +1,6 @@
 """Cells in bulk. Arrow holds their text, at a tenth of the memory of Python's strings."""
 
+import contextlib
 import datetime as dt
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -56,6 +57,9 @@ class Cells:
     @classmethod
     def of_values(cls, values: Sequence[Any]) -> "Cells":
         """From what a parser of JSON or of workbooks gives."""
+        if set(map(type, values)) in ({str}, {int}):
+            with contextlib.suppress(UnicodeError, OverflowError):
+                return cls.of_arrow(pa.array(values))
         kinds = [_KINDS.get(type(value), OTHER) for value in values]
         return cls.of_text(pa.array(map(to_text, values), pa.string()), kinds)
 

@@ -86,6 +86,12 @@ class Header:
     row: Row | None  # None if the columns have no names
     places: dict[Ref, int] = field(default_factory=dict)  # of the wanted columns, from 0
 
+    @classmethod
+    def built_in(cls, titles: list[str], places: dict[Ref, int], first_row: list[str]) -> "Header":
+        """Of a format whose columns always have names, which are in no row."""
+        row = Row(0, titles)
+        return cls(Opening([row, Row(1, first_row)]), row, places)
+
     @property
     def titles(self) -> list[str]:
         """The name of each column; empty where it has none."""

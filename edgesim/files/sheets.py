@@ -1,10 +1,8 @@
 """The wanted columns of a file, as raw cells, whichever format its content shows it to be."""
 
 import io
-import json
 import re
 import zipfile
-from collections.abc import Iterator
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -14,7 +12,7 @@ import pyarrow as pa
 
 from edgesim.errors import InputError
 from edgesim.files.cells import Cells, to_text
-from edgesim.files.delimited import header_of, line_start, lines_of, read_delimited
+from edgesim.files.delimited import header_of, line_start, read_delimited
 from edgesim.files.headers import (
     HEADER_ROWS,
     Header,
@@ -26,7 +24,8 @@ from edgesim.files.headers import (
     places_in,
     require,
 )
-from edgesim.files.layout import Layout, Ref
+from edgesim.files.json_rows import read_json
+from edgesim.files.layout import Layout
 from edgesim.files.rows import MOST_ROWS, Sheet, gather, in_blocks, too_many_rows
 from edgesim.files.text import MOST_BYTES, decode, read_bytes, read_pieces
 
@@ -62,7 +61,7 @@ def read_sheet(content: str | bytes, path: Path, wanted: Wanted, layout: Layout)
         if layout.header is False:
             raise InputError(f"{path}: JSON objects name their columns; remove `header`")
         end = start.end("comments")
-        return _from_json("\n" * content.count("\n", 0, end) + content[end:], path, wanted)
+        return read_json("\n" * content.count("\n", 0, end) + content[end:], path, wanted)
     return read_delimited(content, path, wanted, layout)
 
 
@@ -96,72 +95,6 @@ def _count_lines(path: Path) -> None:
             raise too_many_rows(path)
 
 
-def _named(titles: list[str], places: dict[Ref, int], first: list[str]) -> Header:
-    """The header of a format whose columns always have names."""
-    row = Row(0, titles)
-    return Header(Opening([row, Row(1, first)]), row, places)
-
-
-def _from_json(text: str, path: Path, wanted: Wanted) -> Sheet:
-    """Objects, one on each line or all in one array. Each may have its own keys."""
-    records = _json_array(text, path) if re.match(r"\s*\[", text) else _json_lines(text)
-    columns: dict[Ref, list[Any]] = {}
-    numbers: list[int] = []
-    misshapen: list[int] = []
-    keys: dict[str, None] = {}
-    first: dict[str, Any] = {}
-    layouts: dict[tuple[str, ...], dict[Ref, str]] = {}
-    for number, record in records:
-        if not isinstance(record, dict):
-            misshapen.append(len(numbers))
-            record = {}
-        if (layout := tuple(record)) not in layouts:
-            first = first or record
-            keys.update(dict.fromkeys(layout))
-            layouts[layout] = _json_keys(layout, tuple(first), wanted, path)
-            for ref in layouts[layout]:
-                columns.setdefault(ref, [None] * len(numbers))
-        numbers.append(number)
-        for ref, values in columns.items():
-            values.append(record.get(layouts[layout].get(ref)))
-        if number > MOST_ROWS:
-            raise too_many_rows(path)
-    fault = "is not a JSON object; put one on each line"
-    if not keys and misshapen:
-        raise InputError(f"{path}, row {numbers[0]}: {fault}")
-    require(wanted, list(columns), titles := list(keys), path)
-    places = {ref: titles.index(key) for found in layouts.values() for ref, key in found.items()}
-    header = _named(list(map(to_text, titles)), places, list(map(to_text, first.values())))
-    cells = {ref: Cells.of_values(values) for ref, values in columns.items()}
-    return Sheet("JSON", header, cells, np.array(numbers), np.array(misshapen, np.intp), fault)
-
-
-def _json_keys(
-    keys: tuple[str, ...], first: tuple[str, ...], wanted: Wanted, path: Path
-) -> dict[Ref, str]:
-    """The key of each wanted column. Objects have no order, so positions are the first one's."""
-    named = {ref: keys[at] for ref, at in places_in(keys, wanted, path).items()}
-    named = {ref: key for ref, key in named.items() if isinstance(ref, str) or key == str(ref)}
-    in_first = places_in(first, wanted, path).items()
-    return {ref: first[at] for ref, at in in_first if isinstance(ref, int)} | named
-
-
-def _json_lines(text: str) -> Iterator[tuple[int, Any]]:
-    for number, line in enumerate(lines_of(text), 1):
-        if line.strip():
-            try:
-                yield number, json.loads(line)
-            except (ValueError, RecursionError):
-                yield number, None
-
-
-def _json_array(text: str, path: Path) -> Iterator[tuple[int, Any]]:
-    try:
-        return enumerate(json.loads(text), 1)
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"{path}: not valid JSON ({error}); mend it there") from None
-
-
 def _from_parquet(content: bytes, path: Path, wanted: Wanted, layout: Layout) -> Sheet:
     import pyarrow.parquet as pq
 
@@ -175,12 +108,12 @@ def _from_parquet(content: bytes, path: Path, wanted: Wanted, layout: Layout) ->
         require(wanted, list(places), titles, path)
         table = file.read(list({titles[at] for at in places.values()}), use_threads=False)
         columns = {ref: Cells.of_arrow(table[titles[at]]) for ref, at in places.items()}
-        first = _first_moments(file)
+        header = Header.built_in(titles, places, _first_moments(file))
     except InputError:
         raise
     except (pa.ArrowException, OSError, ValueError, KeyError, OverflowError) as error:
         raise InputError(f"{path}: a damaged Parquet file ({error}); write it again") from None
-    return Sheet("Parquet", _named(titles, places, first), columns, np.arange(len(table)) + 1)
+    return Sheet("Parquet", header, columns, np.arange(len(table)) + 1)
 
 
 def _first_moments(file: Any) -> list[str]:

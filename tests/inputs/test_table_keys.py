@@ -21,7 +21,7 @@ from hypothesis import strategies as st
 from typer.testing import CliRunner
 
 from edgesim.cli.app import app
-from edgesim.files import delimited, sheets
+from edgesim.files import delimited, json_rows, sheets
 from edgesim.files.layout import Layout
 from edgesim.files.tables import read_table
 from edgesim.scenario import load
@@ -357,3 +357,10 @@ def test_public_sites_tracks_and_processors(shared):
             np.loadtxt(path, delimiter=",", skiprows=1),
         )
         assert steps.numbers("Power (mW)").tolist() == theirs[:, 4].tolist()
+
+
+def test_a_json_key_may_first_come_late(saved, monkeypatch):
+    monkeypatch.setattr(json_rows, "BATCH", 2)
+    path = saved('{"time": 1}\n' * 5 + '{"SIZE": 100, "time": 0}\n{"time": 5, "size": 200} {}\n')
+    with pytest.warns(UserWarning, match="skipped 6 of 7 rows"):
+        assert rows_of(path, skip_bad_rows=True) == ROWS[:1]
