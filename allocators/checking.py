@@ -2,6 +2,7 @@
 
 import copy
 import itertools
+import warnings
 from collections.abc import Iterator
 from typing import Literal
 
@@ -24,7 +25,8 @@ def check_allocator(allocator: Offer) -> None:
 
     It takes what `edgesim.run` takes. On light and overloaded problems, in both epoch modes, every
     allocation must be valid, be the same for the same seed, meet all deadlines if its status says
-    `optimal` or `feasible`, and move some job forward when all are overdue.
+    `optimal` or `feasible`, and move some job forward when all are overdue. It warns of an
+    allocator that lets an easy BCFL job miss its deadline, since MEC alone may be all you need.
     """
     choice = choose(allocator)
     lates: tuple[Literal["drop", "finish"], ...] = ("drop", "finish")
@@ -36,6 +38,27 @@ def check_allocator(allocator: Offer) -> None:
             if fault := _fault(first, twin, problem, same):
                 where = f"{case}, epoch {epoch or 'event'}, late {late!r}"
                 raise AssertionError(f"allocator {choice.name!r} {fault} [{where}]")
+    if not _serves_a_round(choice.started(Setting(has_bcfl=True))):
+        warnings.warn(
+            f"allocator {choice.name!r} lets BCFL work miss its deadline on an idle server, so "
+            "rounds will fail; such a job computes first, and must be left `airtime` to send",
+            stacklevel=2,
+        )
+
+
+def _serves_a_round(allocator: Allocator) -> bool:
+    """Play one job that needs 2% of its 20 s for each stage, with epochs as tasks would bring."""
+    time, work = 0.0, [4e8, 8e6]  # cycles at 1e9 a second, then bits at 2e7
+    while time < 20 and any(work):
+        job = {"cycles": work[0], "bits": work[1], "deadline": 20 - time, "power": 1, "snr": 1}
+        problem = Problem(bandwidth=2e7, cpu=1e9, gamma=1e-27, time=time, bcfl=True, **job)
+        answer, stage = allocator.allocate(problem), 0 if work[0] else 1
+        speed = float(answer.alpha[0] * 2e7 if stage else answer.f[0])
+        seconds = min(work[stage] / speed if speed else np.inf, 0.1)
+        left = work[stage] - speed * seconds
+        work[stage] = left if left > GRACE * speed else 0.0
+        time += seconds
+    return not any(work) and time <= 20 * (1 + GRACE)
 
 
 def _fault(first: Allocator, twin: Allocator, problem: Problem, same: Problem) -> str | None:
