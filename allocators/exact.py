@@ -29,6 +29,7 @@ from allocators.scaled import (
     totals,
     write_shares,
 )
+from allocators.selection import wait_of
 from allocators.triage import make_plan, share_leftovers
 
 _CERTIFIED_GAP = 1e-7
@@ -44,7 +45,7 @@ class Exact(Allocator):
         alpha, f = np.empty(table.shape[1]), np.empty(table.shape[1])
         finish_late, epoch = setting.late == "finish", setting.epoch or 0.0
         feasible, trials, gap = _solve(
-            table, problem.cpu, problem.gamma, finish_late, float(epoch), alpha, f
+            table, problem.cpu, problem.gamma, finish_late, float(epoch), wait_of(setting), alpha, f
         )
         if not feasible:
             return Allocation(alpha, f, "infeasible", trials)
@@ -59,10 +60,11 @@ def _solve(
     gamma: float,
     finish_late: bool,
     epoch: float,
+    wait: float,
     alpha: Floats,
     f: Floats,
 ) -> tuple[bool, int, float]:
-    plan = make_plan(table, cpu, finish_late)
+    plan = make_plan(table, cpu, finish_late, wait)
     scaled = scale(table, cpu, gamma, plan)
     spare = feasible_start(scaled)
     trials, gap = 0, 0.0

@@ -9,10 +9,11 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from allocators.base import Setting
 from allocators.compiled import kernel
 from allocators.feasibility import load_of_sums
 from allocators.physics import GRACE, Flags, Floats
-from allocators.problem import DEADLINE, OVERDUE, POWER
+from allocators.problem import BCFL, CYCLES, DEADLINE, OVERDUE, POWER
 
 FITS = 1.0 + GRACE
 NEARLY_FITS = 1.0 + 1e-6  # up to this load, slowing everyone beats giving up a job
@@ -54,6 +55,30 @@ def choose(table: Floats, u: Floats, v: Floats, served: Flags) -> None:
     _exchange(table, u, v, served, weight)
     for overdue in (0.0, 1.0):
         _take_back(table, u, v, served, lightest_first, overdue)
+
+
+def wait_of(setting: Setting) -> float:
+    """`make_way`'s `wait`. Without rounds, the most jobs are served and none makes way."""
+    return float(setting.epoch or 0.0) if setting.has_bcfl else math.inf
+
+
+@kernel
+def make_way(table: Floats, u: Floats, v: Floats, served: Flags, wait: float) -> int:
+    """The BCFL job that has only sending left, is not served, and is due first; else -1.
+
+    The static problem gives such a job no slack, and cannot see that an upload could follow it.
+    The uploads that could are marked in `u` as impossible, so that the next choice lets them wait.
+    `wait` is the most seconds from that job's end to the next epoch.
+    """
+    sender, due = -1, math.inf
+    for job in range(len(u)):
+        sends = table[BCFL, job] > 0.0 and table[CYCLES, job] == 0.0 and u[job] <= FITS
+        if sends and not served[job] and not table[OVERDUE, job] and table[DEADLINE, job] < due:
+            sender, due = job, table[DEADLINE, job]
+    for job in range(len(u)):
+        if u[job] > 0.0 and (1.0 - u[job] - v[job]) * table[DEADLINE, job] >= due + wait:
+            u[job] = 2.0
+    return sender if wait < math.inf else -1
 
 
 @kernel

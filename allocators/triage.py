@@ -9,7 +9,7 @@ from allocators.compiled import kernel
 from allocators.feasibility import load_of_sums
 from allocators.physics import GRACE, Flags, Floats
 from allocators.problem import BCFL, BITS, CYCLES, DEADLINE, RATE, is_transmitting
-from allocators.selection import FITS, NEARLY_FITS, choose, demand
+from allocators.selection import FITS, NEARLY_FITS, choose, demand, make_way
 
 _RESERVE = 0.1  # of the capacity that the served jobs can do without, kept for jobs that must end
 
@@ -31,7 +31,7 @@ class Plan(NamedTuple):
 
 
 @kernel
-def make_plan(table: Floats, cpu: float, finish_late: bool) -> Plan:
+def make_plan(table: Floats, cpu: float, finish_late: bool, wait: float = math.inf) -> Plan:
     """Serve every job if that is possible, else as many as a greedy choice can."""
     count = table.shape[1]
     u, v = np.empty(count), np.empty(count)
@@ -44,7 +44,7 @@ def make_plan(table: Floats, cpu: float, finish_late: bool) -> Plan:
     load = load_of_sums(band_sum, cpu_sum, coupling)
     if load <= NEARLY_FITS:
         return Plan(u, v, served, waiting, 1.0, 1.0, load <= FITS)
-    choose(table, u, v, served)
+    _choose_with_rounds(table, u, v, served, wait)
     wants_band = wants_cpu = False
     for job in range(count):
         waiting[job] = not served[job] and (finish_late or u[job] + v[job] <= FITS)
@@ -85,6 +85,17 @@ def share_leftovers(
             return
         alpha[first] = min(band_left, shortest / epoch)
         band_left -= alpha[first]
+
+
+@kernel
+def _choose_with_rounds(table: Floats, u: Floats, v: Floats, served: Flags, wait: float) -> None:
+    choose(table, u, v, served)
+    deferred = u.copy()
+    sender = make_way(table, deferred, v, served, wait)
+    if sender >= 0:
+        choose(table, deferred, v, served)
+        if not served[sender]:  # waiting would be in vain
+            choose(table, u, v, served)
 
 
 @kernel

@@ -6,6 +6,7 @@ from allocators.admm import SCALED, Admm, history_of, with_bcfl_pinned
 from allocators.base import Setting, require_between
 from allocators.mc_admm.iteration import solve
 from allocators.problem import Allocation, Problem, Status
+from allocators.selection import wait_of
 
 
 class McAdmm(Admm):
@@ -22,7 +23,7 @@ class McAdmm(Admm):
     def start(self, setting: Setting) -> None:
         """Forget earlier epochs."""
         super().start(setting)
-        self._rules = (setting.late == "finish", float(setting.epoch or 0.0))
+        self._rules = (setting.late == "finish", float(setting.epoch or 0.0), wait_of(setting))
         self._memory = np.empty((0, 2))
         self._as_published = None
         if self._variant != SCALED:

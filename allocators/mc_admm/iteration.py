@@ -47,7 +47,7 @@ def solve(
     table: Floats,
     cpu: float,
     gamma: float,
-    rules: tuple[bool, float],
+    rules: tuple[bool, float, float],
     options: Options,
     memory: Floats,
     log: Floats,
@@ -59,8 +59,8 @@ def solve(
     Returns whether P1 is feasible, whether the iterations converged, their number, and the memory
     for the next epoch.
     """
-    finish_late, epoch = rules
-    plan = make_plan(table, cpu, finish_late)
+    finish_late, epoch, wait = rules
+    plan = make_plan(table, cpu, finish_late, wait)
     scaled = scale(table, cpu, gamma, plan)
     cold = feasible_start(scaled)
     spare, cpu_price = _warm_start(table, scaled, memory, cold)

@@ -11,6 +11,7 @@ from allocators.paper import Iterate
 from allocators.physics import Flags, Floats
 from allocators.problem import Allocation, Problem
 from allocators.scaled import COLUMN, NO_SHARE, U, repair, scale, write_shares
+from allocators.selection import wait_of
 from allocators.triage import make_plan
 from allocators.variants import Variant
 
@@ -34,5 +35,7 @@ class McVariant(Variant):
         return answer
 
     def triage(self, problem: Problem) -> tuple[Flags, Flags, tuple[float, float]]:
-        plan = make_plan(problem._table, problem.cpu, self.setting.late == "finish")
+        plan = make_plan(
+            problem._table, problem.cpu, self.setting.late == "finish", wait_of(self.setting)
+        )
         return plan.served, plan.waiting, (plan.band, plan.cpu)

@@ -9,6 +9,7 @@ from allocators.mg_admm.limits import FITS
 from allocators.mg_admm.triage import cover_second_stage, plan_best_effort
 from allocators.physics import GRACE
 from allocators.problem import Allocation, Problem, Status
+from allocators.selection import wait_of
 from allocators.triage import share_leftovers
 
 _WHOLE_SERVER = (1.0, 1.0)
@@ -46,7 +47,9 @@ class MgAdmm(Admm):
         rest = (problem.gamma, self._options, self._memory, self._log, alpha, f)
         load, iterations, converged, gap = solve(table, cpu, served, _WHOLE_SERVER, *rest)
         if load > FITS:
-            served, waiting, room = plan_best_effort(table, cpu, self.setting.late == "finish")
+            served, waiting, room = plan_best_effort(
+                table, cpu, self.setting.late == "finish", wait_of(self.setting)
+            )
             iterations = solve(table, cpu, served, room, *rest)[1]
             share_leftovers(table, waiting, cpu, float(self.setting.epoch or 0.0), alpha, f)
             cover_second_stage(table, waiting, cpu, alpha, f)

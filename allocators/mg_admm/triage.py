@@ -8,12 +8,15 @@ from allocators.mg_admm.limits import BAND, CPU, Room, deadline_limits, head_cou
 from allocators.mg_admm.region import least_load
 from allocators.physics import Flags, Floats
 from allocators.problem import BCFL, BITS, CYCLES, DEADLINE, OVERDUE, POWER, RATE, is_transmitting
+from allocators.selection import make_way
 
 _RESERVE = 0.5  # of the capacity that the served jobs can do without, kept for the others
 _FULL = 1.0 + 1e-10  # a chosen job must be on time, so less is forgiven than of the whole problem
 
 
-def plan_best_effort(table: Floats, cpu: float, finish_late: bool) -> tuple[Flags, Flags, Room]:
+def plan_best_effort(
+    table: Floats, cpu: float, finish_late: bool, wait: float
+) -> tuple[Flags, Flags, Room]:
     """The jobs to serve with equal shares, those that wait for what is left, and the former's room.
 
     Equal shares often leave most of the CPU idle, so a job that they cannot cover is not written
@@ -21,12 +24,20 @@ def plan_best_effort(table: Floats, cpu: float, finish_late: bool) -> tuple[Flag
     """
     needs = job_needs(table, cpu, (1.0, 1.0))
     load_alone = needs[BAND] + needs[CPU]
-    # The lightest jobs tend to be the most that fit. Those with least work left also leave sooner.
-    work_left = np.where(load_alone <= _FULL, load_alone * table[DEADLINE], np.inf)
-    soonest, lightest = _smallest(table, needs, work_left), _smallest(table, needs, load_alone)
-    served = soonest if _worth(table, soonest) >= _worth(table, lightest) else lightest
+    served, deferred = _most(table, needs), needs.copy()
+    if (sender := make_way(table, deferred[BAND], deferred[CPU], served, wait)) >= 0:
+        instead = _most(table, deferred)
+        served = instead if instead[sender] else served
     waiting = ~served if finish_late else ~served & (load_alone <= _FULL)
     return served, waiting, _room(table, needs, served, waiting)
+
+
+def _most(table: Floats, needs: Floats) -> Flags:
+    """The lightest jobs tend to be the most that fit. Those with least work left leave sooner."""
+    load_alone = needs[BAND] + needs[CPU]
+    work_left = np.where(load_alone <= _FULL, load_alone * table[DEADLINE], np.inf)
+    soonest, lightest = _smallest(table, needs, work_left), _smallest(table, needs, load_alone)
+    return soonest if _worth(table, soonest) >= _worth(table, lightest) else lightest
 
 
 def _smallest(table: Floats, needs: Floats, size: Floats) -> Flags:

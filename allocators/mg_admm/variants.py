@@ -22,6 +22,7 @@ from allocators.mg_admm.triage import cover_second_stage, plan_best_effort
 from allocators.paper import Iterate
 from allocators.physics import Flags, Floats
 from allocators.problem import Allocation, Problem
+from allocators.selection import wait_of
 from allocators.variants import Variant
 
 
@@ -47,7 +48,9 @@ class MgVariant(Variant):
         return answer
 
     def triage(self, problem: Problem) -> tuple[Flags, Flags, Room]:
-        return plan_best_effort(problem._table, problem.cpu, self.setting.late == "finish")
+        return plan_best_effort(
+            problem._table, problem.cpu, self.setting.late == "finish", wait_of(self.setting)
+        )
 
     def serve_waiting(self, problem: Problem, waiting: Flags, shares: Allocation) -> None:
         super().serve_waiting(problem, waiting, shares)
