@@ -12,12 +12,13 @@ from typing import Any
 from allocators.base import OptionError
 from allocators.plugins import Choice, Offer, choose
 from allocators.registry import is_file_reference
+from edgesim.advice import advise
 from edgesim.errors import AllocatorError, EdgesimError, InputError
 from edgesim.results import Result
 from edgesim.results.folder import staged
 from edgesim.results.recording import record_in_folder, record_in_memory, write_json
 from edgesim.scenario import Scenario, load
-from edgesim.scenario.loading import with_seed
+from edgesim.scenario.loading import Source, with_seed
 
 
 def run(
@@ -38,8 +39,30 @@ def run(
     scenario's. `overrides` maps dotted keys to values. With `out` the results and the report are
     written to that folder; without it nothing is written. `progress` is called with 0 to 1.
     """
-    loaded = load(scenario, with_seed(overrides, seed))
-    choice = choose_allocator(loaded, allocator)
+    loaded, choice = prepare(scenario, allocator, with_seed(overrides, seed))
+    return simulate(loaded, choice, out, overwrite, log_allocations, report, progress)
+
+
+def prepare(
+    source: Source, allocator: Offer | None, overrides: Mapping[str, Any]
+) -> tuple[Scenario, Choice]:
+    """Read and check all that a run needs, and warn of what looks wrong."""
+    scenario = load(source, overrides)
+    choice = choose_allocator(scenario, allocator)
+    advise({"": scenario}, overrides, [choice.short_name])
+    return scenario, choice
+
+
+def simulate(
+    loaded: Scenario,
+    choice: Choice,
+    out: str | Path | None = None,
+    overwrite: bool = False,
+    log_allocations: bool = False,
+    report: bool = False,
+    progress: Callable[[float], None] | None = None,
+) -> Result:
+    """Run what has been prepared."""
     try:
         if out is None:
             return record_in_memory(loaded, choice, log_allocations, progress)

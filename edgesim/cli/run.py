@@ -34,24 +34,19 @@ def run(
     highest_rate = options.rate_limit(max_violation_rate)
     overrides = options.overrides(settings) | ({} if seed is None else {"seed": seed})
 
-    from edgesim import runner
-    from edgesim.scenario import load
+    from edgesim.runner import prepare, simulate
 
-    loaded = load(scenario, overrides)
+    with redirect_stdout(sys.stderr):
+        loaded, choice = prepare(scenario, allocator, overrides)
     with (
         destination(out, loaded.name) as folder,
         progress_bar(loaded.name) as progress,
         redirect_stdout(sys.stderr),  # what a user's allocator prints is not a result
     ):
-        summary = runner.run(
-            loaded,
-            allocator=allocator,
-            out=folder,
-            overwrite=overwrite,
-            log_allocations=log_allocations,
-            report=not no_report,
-            progress=progress,
-        ).summary
+        result = simulate(
+            loaded, choice, folder, overwrite, log_allocations, not no_report, progress
+        )
+    summary = result.summary
     if json:
         print_json(summary)
     else:

@@ -28,7 +28,7 @@ if TYPE_CHECKING:
     from edgesim.scenario import Scenario
     from edgesim.workload.offered_load import OfferedLoad
 
-_MOST_ROWS = 12  # of a table, and of warnings
+_MOST_ROWS = 12  # of a table
 
 
 def check(
@@ -37,24 +37,27 @@ def check(
     as_json: options.Json = False,
 ) -> None:
     """Check a scenario without running it, and show its load and how its files were read."""
+    from edgesim.advice import MOST_WARNINGS, of_idle_keys
     from edgesim.scenario import load
     from edgesim.workload.offered_load import offered_load
 
+    overrides = options.overrides(settings)
     with _noting_warnings() as doubts:
-        loaded = load(scenario, options.overrides(settings))
+        loaded = load(scenario, overrides)
     offered = offered_load(loaded)
+    advice = [*of_idle_keys([loaded], overrides), *offered.warnings]
     if as_json:
         skipped = {name: rows.skipped for name, rows in loaded.trace_rows.items()}
         heading = {"scenario": loaded.name, "horizon": loaded.horizon, "skipped_rows": skipped}
-        found = {"warnings": [*doubts, *offered.warnings], "files": loaded.readings}
+        found = {"warnings": [*doubts, *advice], "files": loaded.readings}
         print_json(heading | dataclasses.asdict(offered) | found)
     else:
         _print_load(loaded, offered)
         print_readings(loaded.readings)
-    for warning in offered.warnings[:_MOST_ROWS]:
+    for warning in advice[:MOST_WARNINGS]:
         note(warning, "warning", "yellow")
-    if len(offered.warnings) > _MOST_ROWS:
-        note(f"and {len(offered.warnings) - _MOST_ROWS:,} more, which --json lists", "warning")
+    if len(advice) > MOST_WARNINGS:
+        note(f"and {len(advice) - MOST_WARNINGS:,} more, which --json lists", "warning")
 
 
 def init(

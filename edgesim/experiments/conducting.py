@@ -111,6 +111,8 @@ def _conclude(tally: _Tally, out: Path | None, report: bool) -> Experiment:
         failed=[{**outcome.run._asdict(), "error": outcome.error} for outcome in failures],
         directory=out,
     )
+    for key in tables.flat_keys(plan, finished):
+        warnings.warn(f"every figure is the same at every value of {key}", stacklevel=4)
     if warning := caveats.dominance(tables.estimates_by_point(experiment).values()):
         warnings.warn(warning, stacklevel=4)
     if out:

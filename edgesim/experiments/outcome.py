@@ -10,7 +10,8 @@ from typing import Any
 from allocators.base import OptionError
 from edgesim.errors import EdgesimError, InputError
 from edgesim.experiments.plan import Plan, Run
-from edgesim.runner import run as simulate
+from edgesim.runner import simulate
+from edgesim.scenario import load
 
 Progress = Callable[[float], None]
 
@@ -32,13 +33,11 @@ def perform(plan: Plan, run: Run, home: Path | None, progress: Progress | None =
     with warnings.catch_warnings(record=True) as caught:
         try:
             outcome.summary = simulate(
-                point.scenario,
-                allocator=point.choices[run.allocator],
-                seed=plan.seed(run),
+                load(point.scenario, {"seed": plan.seed(run)}),
+                point.choices[run.allocator],
                 out=home and home / plan.folder(run),
                 overwrite=True,  # a worker may have died between saving this run and saying so
                 log_allocations=plan.log_allocations,
-                report=False,
                 progress=progress,
             ).summary
         except (Exception, SystemExit) as error:

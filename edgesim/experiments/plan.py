@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 
 from allocators import registry
 from allocators.plugins import Choice
+from edgesim.advice import advise
 from edgesim.errors import InputError
 from edgesim.experiments.lineup import Allocators, choose_all, listed
 from edgesim.scenario import Scenario, load, setting
@@ -119,10 +120,13 @@ def make_plan(
     runs = replications * len(entries) * math.prod(map(len, grid.values()))
     if runs > MOST_RUNS:
         raise InputError(f"that makes {runs:,} runs; ask for at most {MOST_RUNS:,} at a time")
-    points = []
+    points, scenarios = [], {}
     for values in itertools.product(*grid.values()):
         scenario = load(base, dict(zip(grid, values, strict=True)))
         cells = {key: _cell(setting(scenario, key)[0]) for key in grid}
+        scenarios[
+            ", ".join(f"{key} = {value}" for key, value in zip(grid, values, strict=True))
+        ] = scenario
         points.append(Point(cells, scenario, choose_all(entries, scenario)))
     units = {key: unit for key in grid if (unit := setting(points[0].scenario, key)[1])}
     plan = Plan(points, replications, units, log_allocations)
@@ -134,6 +138,8 @@ def make_plan(
                 f"varying {key} would change nothing, as it is no option of "
                 f"{', '.join(plan.allocators)}; list its allocator with --allocators"
             )
+    running = [choice.short_name for choice in points[0].choices.values()]
+    advise(scenarios, overrides | grid, running)
     return plan
 
 

@@ -1,5 +1,6 @@
 """An experiment's three tables: runs, intervals and differences between allocators."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -56,6 +57,18 @@ def differences_table(plan: Plan, finished: Mapping[Run, Figures]) -> pd.DataFra
         for row in estimates.difference_rows(by_allocator, names, _tolerances(point))
     ]
     return pd.DataFrame(rows, columns=["point", *plan.vary, *estimates.DIFFERENCE_COLUMNS])
+
+
+def flat_keys(plan: Plan, finished: Mapping[Run, Figures]) -> Iterator[str]:
+    """The varied keys that changed no figure of any run."""
+    for key in plan.vary:
+        alike: dict[str, list[str]] = defaultdict(list)
+        for run, figures in finished.items():
+            others = plan.points[run.point].values | {key: None}
+            alike[repr((others, run[1:]))].append(repr({**figures, DIGEST: None}))
+        compared = [runs for runs in alike.values() if len(runs) > 1]
+        if compared and all(len(set(runs)) == 1 for runs in compared):
+            yield key
 
 
 def estimates_by_point(experiment: Experiment) -> dict[int, shown.Point]:

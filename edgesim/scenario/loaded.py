@@ -112,7 +112,8 @@ class Scenario:
         chosen = document["policy"]["allocator"] = allocator or self.policy.allocator
         allocators = document.pop("allocators", {})
         if chosen in registry.BUILT_IN:
-            allocators[chosen] = registry.defaults(chosen) | allocators.get(chosen, {})
+            given = allocators.get(chosen, {})
+            allocators[chosen] = registry.defaults(chosen, given) | given
         if allocators := {name: opts for name, opts in _set_only(allocators).items() if opts}:
             document["allocators"] = allocators
         return "# Bare numbers are in SI units, with bits for data.\n" + tomli_w.dumps(document)

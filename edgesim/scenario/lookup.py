@@ -15,9 +15,9 @@ from edgesim.scenario.values import IN_UNIT_OF_KEY
 def setting(scenario: Scenario, key: str) -> tuple[Any, str]:
     """A key's value, in SI if it is a quantity, and its unit ("" if it has none)."""
     node: Any = scenario.settings
-    unit, home = "", "bcfl" if scenario.bcfl and scenario.bcfl.topology else "network"
+    unit = ""
     try:
-        for step in resolve_alias(split_key(key), home):
+        for step in resolve_alias(split_key(key), scenario.settings.topology_home):
             if isinstance(node, BaseModel):
                 node, unit = _enter_table(node, step, unit)
             elif isinstance(node, list | tuple):

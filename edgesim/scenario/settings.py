@@ -129,6 +129,11 @@ class Settings(Section):
         """From whichever table holds it."""
         return self.network.topology or (self.bcfl.topology if self.bcfl else None)
 
+    @property
+    def topology_home(self) -> str:
+        """The name of that table."""
+        return "bcfl" if self.bcfl and self.bcfl.topology else "network"
+
     def document(self) -> dict[str, Any]:
         """These settings as a scenario file would hold them, with defaults filled in."""
         document = self.model_dump(exclude_none=True, by_alias=True)

@@ -17,6 +17,7 @@ from edgesim.files.tables import Field, Names, Reading, Table, read_table
 from edgesim.scenario import units
 from edgesim.scenario.sources import KINDS, Trace
 from edgesim.scenario.trace_times import read_times, scale_of, warn_of_unit_in_name
+from edgesim.scenario.units import TIME_ROUNDING
 from edgesim.scenario.values import Column
 
 _READING_KEYS = {"file", "window", "speedup", "skip_bad_rows", *LAYOUT_KEYS}
@@ -124,13 +125,13 @@ def _in_window(
     ordered, start, end = times[rows], 0.0, np.inf
     if trace.window:
         start, end = trace.window.start, trace.window.end or np.inf
-    inside = (ordered >= start) & (ordered < end)
+    inside = (ordered >= start * (1 - TIME_ROUNDING)) & (ordered < end * (1 - TIME_ROUNDING))
     if not inside.any():
         raise InputError(
             f"{trace.file}: no row is in the window; "
             f"choose one between {ordered[0]:g} s and {ordered[-1]:g} s"
         )
-    return rows[inside], (ordered[inside] - start) / trace.speedup
+    return rows[inside], (ordered[inside] - start).clip(min=0.0) / trace.speedup
 
 
 def _warn_of_stray_times(table: Table, rows: NDArray[np.intp], times: Floats) -> None:

@@ -18,6 +18,7 @@ from edgesim.errors import suggest
 
 # Within these, no product or cube in the model overflows or vanishes.
 SMALLEST, LARGEST = 1e-40, 1e30
+TIME_ROUNDING = 1e-14  # relative; a computed time this near to a boundary is on it
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ import numpy as np
 from allocators.physics import Floats
 from edgesim.scenario.arrivals import Batch, Curve, Mmpp, Periodic, Poisson
 from edgesim.scenario.sources import Devices
-from edgesim.workload.boundaries import TIME_ROUNDING
+from edgesim.scenario.units import TIME_ROUNDING
 from edgesim.workload.merging import Blocks, merge
 
 BLOCK = 4096  # rows made at a time

@@ -7,8 +7,7 @@ import numpy as np
 
 from allocators.physics import Floats
 from edgesim.scenario import Scenario
-
-TIME_ROUNDING = 1e-14  # relative
+from edgesim.scenario.units import TIME_ROUNDING
 
 
 class Boundaries:

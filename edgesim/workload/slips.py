@@ -45,6 +45,8 @@ def _idle_faults(scenario: Scenario) -> Iterator[str]:
                 f"faults, entry {number}: starts at {fault.start:g} s, after arrivals stop at "
                 f"{scenario.horizon:g} s; check its start and the duration"
             )
+        elif fault.link and scenario.bcfl is None:
+            yield f"faults, entry {number}: only rounds use links, so it changes nothing"
         elif lumped and fault.link:
             yield (
                 f"faults, entry {number}: lumped rounds use no links, so it changes nothing; "

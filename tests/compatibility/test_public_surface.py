@@ -54,7 +54,7 @@ FLAGS = {
     "list": "--json",
     **dict.fromkeys(["report", "init", "schema"], ""),
 }
-ADMM = "rho beta tolerance max_iterations history"
+ADMM = "variant rho beta tolerance max_iterations history"
 OPTIONS = {
     **dict.fromkeys(["mg-admm", "mc-admm"], ADMM),
     **dict.fromkeys(["g-admm", "c-admm"], f"bcfl_share {ADMM}"),

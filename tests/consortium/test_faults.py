@@ -142,8 +142,9 @@ def test_a_round_waits_for_its_quorum_and_is_late(consensus):
     assert (row.outcome, row.held_by_phase, row.held_by_server) == ("late", "quorum", "2")
 
 
-def test_a_fault_after_the_run_changes_nothing():
-    never, later = (play(faults=[crash(3, 0, end)]).summary for end in (None, 1e6))
+@pytest.mark.parametrize("consensus", ["pbft", "raft", "lumped"])
+def test_a_fault_after_the_run_changes_nothing(consensus):
+    never, later = (play(consensus, faults=[crash(3, 0, end)]).summary for end in (None, 1e6))
     assert never == later
 
 

@@ -58,3 +58,11 @@ def test_a_trace_meets_the_same_boundaries(start, tmp_path):
         times = {"warmup": first * 3 / 10, "duration": (first + 4) * 3 / 10}
         result = edgesim.run(BASE | times | {"traces": [{"name": "t", **reading, **SIZES}]})
         assert (len(result.tasks), result.summary["tasks"]) == (first + 4, 4)
+
+
+def test_a_window_holds_its_start_and_not_its_end_in_any_unit(tmp_path):
+    # In floats, 4.1 and 8.2 minutes are a hair under 246 and 492 s.
+    (tmp_path / "t.csv").write_text("t\n1\n4.1\n5\n8.2\n")
+    time, window = {"column": "t", "unit": "min"}, {"start": 246, "end": 492}
+    trace = {"name": "t", "file": str(tmp_path / "t.csv"), "time": time, "window": window}
+    assert edgesim.run(BASE | {"traces": [trace | SIZES]}).tasks.arrival.tolist() == [0, 54]

@@ -136,8 +136,8 @@ def test_warm_up_tasks_run_but_are_not_counted(tmp_path):
     result = edgesim.run(scenario)
     assert len(result.tasks) == 2
     assert (result.summary["tasks"], result.summary["end"]) == (1, 9)
-    parts = {"mec_comm": 2, "mec_comp": 0.5, "bcfl_comm": 0, "bcfl_comp": 0, "idle": 2 * 8.5}
-    assert result.summary["energy"] == approx(parts | {"total": 19.5})
+    parts = {"mec_comm": 2, "mec_comp": 0.5, "bcfl_comm": 0, "bcfl_comp": 0, "idle": 2 * 1.5}
+    assert result.summary["energy"] == approx(parts | {"total": 5.5})
 
 
 def test_a_task_of_no_size_is_on_time_at_once(tmp_path):

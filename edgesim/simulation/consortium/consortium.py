@@ -9,6 +9,7 @@ from simpy.events import URGENT
 
 from edgesim.scenario import Scenario
 from edgesim.scenario.bcfl import Bcfl
+from edgesim.scenario.units import TIME_ROUNDING
 from edgesim.simulation.clock import Clock
 from edgesim.simulation.consortium import tables
 from edgesim.simulation.consortium.faults import Part, changes_by_time, outages_of
@@ -22,7 +23,7 @@ from edgesim.simulation.consortium.routes import Routes
 from edgesim.simulation.consortium.succession import Succession
 from edgesim.simulation.consortium.view import View
 from edgesim.simulation.server import Server
-from edgesim.workload.boundaries import TIME_ROUNDING, Boundaries
+from edgesim.workload.boundaries import Boundaries
 
 PROTOCOLS: dict[str, type[View]] = {"pbft": Pbft, "raft": Raft}
 
@@ -92,7 +93,7 @@ class Consortium:
 
     def _choose_consensus(self, members: Members) -> Lumped | Succession:
         if members.bcfl.consensus == "lumped":
-            return Lumped(members)
+            return Lumped(members, self._scenario.horizon)
         protocol = PROTOCOLS[members.bcfl.consensus]
         quorum = protocol.quorum_of(len(self._servers))
         routes = Routes(self._clock, self._scenario.network, self._outages, quorum)

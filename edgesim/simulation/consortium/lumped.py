@@ -1,5 +1,7 @@
 """The paper's round: one job on each server stands for training, sharing and agreement."""
 
+import math
+
 from edgesim.simulation.consortium.chain import Proposal, Replica
 from edgesim.simulation.consortium.members import Members, Steps, finished
 from edgesim.simulation.consortium.rounds import Hold, Round
@@ -8,8 +10,8 @@ from edgesim.simulation.consortium.rounds import Hold, Round
 class Lumped:
     """Commits a round when every server that stays up has finished its job."""
 
-    def __init__(self, members: Members) -> None:
-        self._members = members
+    def __init__(self, members: Members, horizon: float) -> None:
+        self._members, self._horizon = members, horizon
         self._ledger = Replica()  # no message is modelled, so there is one chain to copy from
         self._crashes = [0] * len(members.all)
 
@@ -36,7 +38,9 @@ class Lumped:
         """Take note of the parts that are down from now on."""
         for member in self._members.all:
             self._crashes[member.index] += (member.index,) in down
-        self._share()
+        playing = (math.isnan(round_.finish) for round_ in self._members.rounds)
+        if self._members.clock.now <= self._horizon or any(playing):  # else the run is over
+            self._share()
 
     def _share(self) -> None:
         for member in self._members.live():
