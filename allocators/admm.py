@@ -1,15 +1,16 @@
 """What the ADMM allocators share: their options, their history, and pinning BCFL's shares."""
 
-from collections.abc import Callable
+import pkgutil
 from typing import Any, ClassVar, TypeAlias
 
 import numpy as np
 
-from allocators.base import Allocator, OptionError, require_between, require_count
-from allocators.physics import GRACE, Flags, Floats
+from allocators.base import OptionError, Setting, require_between, require_count
+from allocators.compiled import kernel
+from allocators.native import HISTORY, Context, Native, address_of
+from allocators.physics import Flags, Floats
+from allocators.pinning import SHARE, allocate_pinned, decide_pinned
 from allocators.problem import RATE, Allocation, Problem, problem_of_table
-
-HISTORY = ("energy", "primal_residual", "dual_residual", "violation")  # the columns of a log
 
 _TUNING = ("rho", "beta", "tolerance", "max_iterations")
 Options: TypeAlias = tuple[float, float, float, int]  # their values
@@ -19,10 +20,11 @@ SCALED, PAPER, PRINTED = VARIANTS = ("scaled", "paper", "printed")
 _PAPER_DEFAULTS = {PAPER: (0.5, 0.5, 1e-16, 5000), PRINTED: (0.5, 0.5, 1e-3, 100)}
 
 
-class Admm(Allocator):
+class Admm(Native):
     """An ADMM allocator. An option that is not given has its variant's default."""
 
     scaled_defaults: ClassVar[Options]
+    published: ClassVar[str]  # the class that runs the paper's own algorithm
 
     def __init__(
         self,
@@ -36,8 +38,24 @@ class Admm(Allocator):
     ) -> None:
         given = zip(_TUNING, (rho, beta, tolerance, max_iterations), strict=True)
         chosen: dict[str, Any] = {name: value for name, value in given if value is not None}
-        self._options = _checked(**self.variant_defaults(variant) | chosen)
-        self._variant, self._log = variant, _new_log(history, self._options[3])
+        self.tuning = self.options = _checked(**self.variant_defaults(variant) | chosen)
+        self._variant, self.log = variant, _new_log(history, self.tuning[3])
+
+    def start(self, setting: Setting) -> None:
+        """Forget earlier epochs."""
+        super().start(setting)
+        self._as_published = None
+        if self._variant != SCALED:
+            variant = pkgutil.resolve_name(self.published)  # SciPy is slow to import
+            self._as_published = variant(self._variant, self.tuning, self.log, setting)
+
+    def allocate(self, problem: Problem) -> Allocation:
+        """Iterate from the last epoch's solution, then repair to a feasible point."""
+        return (self._as_published or super()).allocate(problem)
+
+    def address(self) -> int:
+        """The paper's own algorithms are plain Python."""
+        return 0 if self._as_published else address_of(type(self).decide)
 
     @classmethod
     def variant_defaults(cls, variant: str) -> dict[str, Any]:
@@ -46,6 +64,52 @@ class Admm(Allocator):
             raise OptionError(f"variant is {variant!r}; choose from {', '.join(VARIANTS)}")
         values = _PAPER_DEFAULTS.get(variant, cls.scaled_defaults)
         return dict(zip(_TUNING, values, strict=True))
+
+
+class Pinned(Admm):
+    """A baseline of the paper: an ADMM allocator with BCFL's shares pinned at `bcfl_share`.
+
+    The BCFL jobs that still need a resource split that share of it equally. While none does, the
+    MEC tasks have all of it.
+    """
+
+    def __init__(
+        self,
+        *,
+        bcfl_share: float = 0.1,
+        variant: str = SCALED,
+        rho: float | None = None,
+        beta: float | None = None,
+        tolerance: float | None = None,
+        max_iterations: int | None = None,
+        history: bool = False,
+    ) -> None:
+        require_between("bcfl_share", bcfl_share, 0.0, 1.0)
+        super().__init__(
+            variant=variant,
+            rho=rho,
+            beta=beta,
+            tolerance=tolerance,
+            max_iterations=max_iterations,
+            history=history,
+        )
+        self.options = *self.tuning, float(bcfl_share)
+
+    def allocate(self, problem: Problem) -> Allocation:
+        """Solve for the MEC tasks on what BCFL's pinned shares leave."""
+        return allocate_pinned(problem, self.options[SHARE], super().allocate)
+
+    def address(self) -> int:
+        return super().address() and address_of(decide_pinned)
+
+    def addresses(self) -> tuple[int, int]:
+        return super().address(), 0
+
+
+@kernel
+def options_of(context: Context) -> Options:
+    """The options, in a kernel."""
+    return context.options[0], context.options[1], context.options[2], int(context.options[3])
 
 
 def _checked(rho: float, beta: float, tolerance: float, max_iterations: int) -> Options:
@@ -64,31 +128,6 @@ def _new_log(history: bool, max_iterations: int) -> Floats:
     return np.empty((max_iterations * history, len(HISTORY)))
 
 
-def history_of(log: Floats, iterations: int) -> dict[str, Floats] | None:
-    """A copy of the log's columns by name, or None if the history is not wanted."""
-    return dict(zip(HISTORY, log[:iterations].T.copy(), strict=True)) if len(log) else None
-
-
-def with_bcfl_pinned(
-    problem: Problem, share: float, allocate: Callable[[Problem], Allocation]
-) -> Allocation:
-    """Pin BCFL's shares, and `allocate` to the MEC tasks on a server smaller by that much."""
-    bcfl = problem.bcfl
-    if not bcfl.any():
-        return allocate(problem)
-    alpha, band = _pin(bcfl & (problem.bits > 0), share)
-    cpu_shares, cpu = _pin(bcfl & (problem.cycles > 0), share)
-    pinned = Allocation(alpha, cpu_shares * problem.cpu)
-    lateness = max(0.0, np.max((problem.latency(pinned) / problem.deadline)[bcfl]) - 1.0)
-    tasks = allocate(part_of(problem, ~bcfl, band, cpu))
-    if tasks.history is not None:
-        tasks.history["energy"] += problem.energy(pinned)
-        tasks.history["violation"] = np.maximum(tasks.history["violation"], lateness)
-    pinned.alpha[~bcfl], pinned.f[~bcfl] = band * tasks.alpha, tasks.f
-    status = "infeasible" if lateness > GRACE else tasks.status
-    return Allocation(pinned.alpha, pinned.f, status, tasks.iterations, None, tasks.history)
-
-
 def part_of(problem: Problem, jobs: Flags, band: float, cpu: float) -> Problem:
     """Some of the jobs, on a server with these fractions of the band and of the CPU."""
     table = problem._table.compress(jobs, axis=1)
@@ -96,9 +135,3 @@ def part_of(problem: Problem, jobs: Flags, band: float, cpu: float) -> Problem:
     return problem_of_table(
         band * problem.bandwidth, cpu * problem.cpu, problem.gamma, table, problem.time
     )
-
-
-def _pin(users: Flags, share: float) -> tuple[Floats, float]:
-    """Each job's pinned fraction of one resource, and the fraction left for MEC tasks."""
-    count = int(np.count_nonzero(users))
-    return np.where(users, share / max(count, 1), 0.0), 1.0 - share if count else 1.0

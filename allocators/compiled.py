@@ -19,14 +19,25 @@ _ROOT = Path(__file__).parent.parent
 _OWN_IMPORT = re.compile(r"^from ((?:allocators|edgesim)[\w.]*) import (\w*)", re.MULTILINE)
 
 
+def entry(function: Function) -> Function:
+    """A kernel that Python calls. It is compiled on first use, and kept on disk."""
+    return _compile(function)
+
+
 def kernel(function: Function) -> Function:
-    """Compile on first call. Division follows IEEE 754: by zero it gives inf or NaN."""
-    return _compile(function, inline="never")
+    """Compiled into the kernels that call it. Division by zero gives inf or NaN, as in IEEE 754."""
+    compiler = numba.njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)
+    return cast(Function, compiler(function))
+
+
+def bare_entry(function: Function) -> Function:
+    """An entry whose kernels allocate nothing, and so need not count references to arrays."""
+    return _compile(function, _nrt=False)
 
 
 def inlined(function: Function) -> Function:
-    """A kernel that is pasted into its callers: for small steps of an inner loop."""
-    return _compile(function, inline="always")
+    """A kernel that is pasted into its callers. Under a bare entry, no other may return a view."""
+    return cast(Function, numba.njit(error_model="numpy", inline="always")(function))
 
 
 def formula(function: Function) -> Function:
@@ -34,12 +45,14 @@ def formula(function: Function) -> Function:
     return cast(Function, register_jitable(error_model="numpy")(function))
 
 
-def _compile(function: Function, inline: str) -> Function:
+def _compile(function: Function, **options: bool) -> Function:
     folder = _cache_folder(Path(function.__code__.co_filename))
     usual = numba.config.CACHE_DIR
     numba.config.CACHE_DIR = str(folder or usual)
     try:
-        compiler = numba.njit(cache=folder is not None, error_model="numpy", inline=inline)
+        compiler = numba.njit(
+            cache=folder is not None, error_model="numpy", no_cfunc_wrapper=True, **options
+        )
         return cast(Function, compiler(function))
     finally:
         numba.config.CACHE_DIR = usual

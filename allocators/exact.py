@@ -9,10 +9,9 @@ import math
 
 import numpy as np
 
-from allocators.base import Allocator
-from allocators.compiled import kernel
+from allocators.compiled import entry, kernel
+from allocators.native import INFEASIBLE, OPTIMAL, UNCONVERGED, Context, Native, Verdict
 from allocators.physics import Floats
-from allocators.problem import Allocation, Problem, Status
 from allocators.roots import within_bracket
 from allocators.scaled import (
     NO_SHARE,
@@ -29,42 +28,18 @@ from allocators.scaled import (
     totals,
     write_shares,
 )
-from allocators.selection import wait_of
 from allocators.triage import make_plan, share_leftovers
 
 _CERTIFIED_GAP = 1e-7
 _MOST_STEPS = 200  # of any one root search; bisection alone needs about 60
 
 
-class Exact(Allocator):
-    """The least-energy shares for the jobs present (P1), with a duality-gap certificate."""
-
-    def allocate(self, problem: Problem) -> Allocation:
-        """Solve P1 afresh. `iterations` counts the pairs of prices tried."""
-        table, setting = problem._table, self.setting
-        alpha, f = np.empty(table.shape[1]), np.empty(table.shape[1])
-        finish_late, epoch = setting.late == "finish", setting.epoch or 0.0
-        feasible, trials, gap = _solve(
-            table, problem.cpu, problem.gamma, finish_late, float(epoch), wait_of(setting), alpha, f
-        )
-        if not feasible:
-            return Allocation(alpha, f, "infeasible", trials)
-        status: Status = "optimal" if gap <= _CERTIFIED_GAP else "unconverged"
-        return Allocation(alpha, f, status, trials, gap)
-
-
-@kernel
-def _solve(
-    table: Floats,
-    cpu: float,
-    gamma: float,
-    finish_late: bool,
-    epoch: float,
-    wait: float,
-    alpha: Floats,
-    f: Floats,
-) -> tuple[bool, int, float]:
-    plan = make_plan(table, cpu, finish_late, wait)
+@entry
+def decide(
+    context: Context, table: Floats, memory: Floats, log: Floats, alpha: Floats, f: Floats
+) -> Verdict:
+    """Solve P1 afresh. The iterations count the pairs of prices tried."""
+    cpu, gamma, plan = context.cpu, context.gamma, make_plan(context, table)
     scaled = scale(table, cpu, gamma, plan)
     spare = feasible_start(scaled)
     trials, gap = 0, 0.0
@@ -75,8 +50,15 @@ def _solve(
         gap = abs(1.0 - bound / totals(scaled, spare)[2])
     write_shares(scaled, plan, spare, cpu, alpha, f)
     if not plan.feasible:
-        share_leftovers(table, plan.waiting, cpu, epoch, alpha, f)
-    return plan.feasible, trials, gap
+        share_leftovers(context, table, plan.waiting, alpha, f)
+        return INFEASIBLE, trials, math.nan
+    return OPTIMAL if gap <= _CERTIFIED_GAP else UNCONVERGED, trials, gap
+
+
+class Exact(Native):
+    """The least-energy shares for the jobs present (P1), with a duality-gap certificate."""
+
+    decide = decide
 
 
 @kernel

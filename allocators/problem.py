@@ -24,6 +24,12 @@ def is_transmitting(bits: Quantity, cycles: Quantity, bcfl: Quantity) -> Quantit
     return (bits > 0) & np.logical_not(bcfl & (cycles > 0))
 
 
+@formula
+def is_on_air(table: Floats, job: int) -> bool:
+    """The same for a column of a job table."""
+    return bool(is_transmitting(table[BITS, job], table[CYCLES, job], table[BCFL, job] > 0))
+
+
 class Problem:
     """One server's capacity and its active jobs, oldest first, with what each has left to do.
 

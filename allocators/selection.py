@@ -9,9 +9,9 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from allocators.base import Setting
 from allocators.compiled import kernel
 from allocators.feasibility import load_of_sums
+from allocators.native import Context
 from allocators.physics import GRACE, Flags, Floats
 from allocators.problem import BCFL, CYCLES, DEADLINE, OVERDUE, POWER
 
@@ -57,18 +57,13 @@ def choose(table: Floats, u: Floats, v: Floats, served: Flags) -> None:
         _take_back(table, u, v, served, lightest_first, overdue)
 
 
-def wait_of(setting: Setting) -> float:
-    """`make_way`'s `wait`. Without rounds, the most jobs are served and none makes way."""
-    return float(setting.epoch or 0.0) if setting.has_bcfl else math.inf
-
-
 @kernel
-def make_way(table: Floats, u: Floats, v: Floats, served: Flags, wait: float) -> int:
+def make_way(table: Floats, u: Floats, v: Floats, served: Flags, context: Context) -> int:
     """The BCFL job that has only sending left, is not served, and is due first; else -1.
 
     The static problem gives such a job no slack, and cannot see that an upload could follow it.
     The uploads that could are marked in `u` as impossible, so that the next choice lets them wait.
-    `wait` is the most seconds from that job's end to the next epoch.
+    Without rounds, the most jobs are served and none makes way.
     """
     sender, due = -1, math.inf
     for job in range(len(u)):
@@ -76,9 +71,9 @@ def make_way(table: Floats, u: Floats, v: Floats, served: Flags, wait: float) ->
         if sends and not served[job] and not table[OVERDUE, job] and table[DEADLINE, job] < due:
             sender, due = job, table[DEADLINE, job]
     for job in range(len(u)):
-        if u[job] > 0.0 and (1.0 - u[job] - v[job]) * table[DEADLINE, job] >= due + wait:
+        if u[job] > 0.0 and (1.0 - u[job] - v[job]) * table[DEADLINE, job] >= due + context.epoch:
             u[job] = 2.0
-    return sender if wait < math.inf else -1
+    return sender if context.has_bcfl else -1
 
 
 @kernel

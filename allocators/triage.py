@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from allocators.compiled import kernel
+from allocators.compiled import entry, kernel
 from allocators.feasibility import load_of_sums
+from allocators.native import Context
 from allocators.physics import GRACE, Flags, Floats
-from allocators.problem import BCFL, BITS, CYCLES, DEADLINE, RATE, is_transmitting
+from allocators.problem import BITS, CYCLES, DEADLINE, RATE, is_on_air
 from allocators.selection import FITS, NEARLY_FITS, choose, demand, make_way
 
 _RESERVE = 0.1  # of the capacity that the served jobs can do without, kept for jobs that must end
@@ -30,10 +31,10 @@ class Plan(NamedTuple):
     feasible: bool
 
 
-@kernel
-def make_plan(table: Floats, cpu: float, finish_late: bool, wait: float = math.inf) -> Plan:
+@entry
+def make_plan(context: Context, table: Floats) -> Plan:
     """Serve every job if that is possible, else as many as a greedy choice can."""
-    count = table.shape[1]
+    count, cpu, finish_late = table.shape[1], context.cpu, context.finish_late
     u, v = np.empty(count), np.empty(count)
     served, waiting = np.empty(count, np.bool_), np.empty(count, np.bool_)
     for job in range(count):
@@ -44,54 +45,56 @@ def make_plan(table: Floats, cpu: float, finish_late: bool, wait: float = math.i
     load = load_of_sums(band_sum, cpu_sum, coupling)
     if load <= NEARLY_FITS:
         return Plan(u, v, served, waiting, 1.0, 1.0, load <= FITS)
-    _choose_with_rounds(table, u, v, served, wait)
+    _choose_with_rounds(table, u, v, served, context)
     wants_band = wants_cpu = False
     for job in range(count):
         waiting[job] = not served[job] and (finish_late or u[job] + v[job] <= FITS)
         if waiting[job] and finish_late:
-            wants_band |= _transmitting(table, job)
-            wants_cpu |= not _transmitting(table, job)
+            wants_band |= is_on_air(table, job)
+            wants_cpu |= not is_on_air(table, job)
     band_sum, cpu_sum, coupling = demand(u, v, served)
     band = 1.0 - wants_band * _RESERVE * _unneeded(1.0 - band_sum, 1.0 - cpu_sum, coupling)
     cpu_left = 1.0 - wants_cpu * _RESERVE * _unneeded(1.0 - cpu_sum, band - band_sum, coupling)
     return Plan(u, v, served, waiting, band, cpu_left, False)
 
 
-@kernel
+@entry
 def share_leftovers(
-    table: Floats, waiting: Flags, cpu: float, epoch: float, alpha: Floats, f: Floats
+    context: Context, table: Floats, waiting: Flags, alpha: Floats, f: Floats
 ) -> None:
     """Give the capacity that `alpha` and `f` leave to the present stage of the waiting jobs.
 
     Both rules save energy: the CPU is split equally, and the band goes to the shortest upload
-    first, as much as it can use within an epoch (0 for event epochs).
+    first, as much as it can use within an epoch.
     """
-    band_left, cpu_left, computing = 1.0, cpu, 0
+    band_left, cpu_left, computing = 1.0, context.cpu, 0
     for job in range(len(waiting)):
         band_left -= alpha[job]
         cpu_left -= f[job]
-        computing += waiting[job] and not _transmitting(table, job)
+        computing += waiting[job] and not is_on_air(table, job)
     for job in range(len(waiting)):
-        if waiting[job] and not _transmitting(table, job) and cpu_left > GRACE * cpu:
+        if waiting[job] and not is_on_air(table, job) and cpu_left > GRACE * context.cpu:
             f[job] = cpu_left / computing
     while band_left > GRACE:
         first, shortest = -1, math.inf
         for job in range(len(waiting)):
-            if waiting[job] and alpha[job] == 0.0 and _transmitting(table, job):
+            if waiting[job] and alpha[job] == 0.0 and is_on_air(table, job):
                 airtime = table[BITS, job] / table[RATE, job]
                 if 0.0 < airtime < shortest:
                     first, shortest = job, airtime
         if first < 0:
             return
-        alpha[first] = min(band_left, shortest / epoch)
+        alpha[first] = min(band_left, shortest / context.epoch)
         band_left -= alpha[first]
 
 
 @kernel
-def _choose_with_rounds(table: Floats, u: Floats, v: Floats, served: Flags, wait: float) -> None:
+def _choose_with_rounds(
+    table: Floats, u: Floats, v: Floats, served: Flags, context: Context
+) -> None:
     choose(table, u, v, served)
     deferred = u.copy()
-    sender = make_way(table, deferred, v, served, wait)
+    sender = make_way(table, deferred, v, served, context)
     if sender >= 0:
         choose(table, deferred, v, served)
         if not served[sender]:  # waiting would be in vain
@@ -104,8 +107,3 @@ def _unneeded(room: float, other_room: float, coupling: float) -> float:
     if coupling > 0.0:
         room = room - coupling * coupling / other_room if other_room > 0.0 else 0.0
     return room if room > GRACE else 0.0
-
-
-@kernel
-def _transmitting(table: Floats, job: int) -> bool:
-    return bool(is_transmitting(table[BITS, job], table[CYCLES, job], table[BCFL, job] > 0))

@@ -10,8 +10,9 @@ from itertools import islice
 
 import numpy as np
 
-from allocators.admm import PAPER, Options, history_of, part_of
+from allocators.admm import PAPER, Options, part_of
 from allocators.base import Allocator, Setting
+from allocators.native import context_of, history_of
 from allocators.paper import Iterate, first_shares
 from allocators.physics import GRACE, Flags, Floats
 from allocators.problem import CYCLES, Allocation, Problem, problem_of_table
@@ -50,8 +51,9 @@ class Variant(ABC):
 
     def serve_waiting(self, problem: Problem, waiting: Flags, shares: Allocation) -> None:
         """Hand out what the served jobs leave."""
-        epoch = float(self.setting.epoch or 0.0)
-        share_leftovers(problem._table, waiting, problem.cpu, epoch, shares.alpha, shares.f)
+        share_leftovers(
+            context_of(problem, self.setting), problem._table, waiting, shares.alpha, shares.f
+        )
 
     def allocate(self, problem: Problem) -> Allocation:
         """Iterate, and say whether that reached the optimum."""

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from edgesim.results import Result
     from edgesim.runner import run
     from edgesim.scenario import load
+    from edgesim.stepping import Simulation
 
 __all__ = [
     "AllocatorError",
@@ -19,6 +20,7 @@ __all__ = [
     "Experiment",
     "InputError",
     "Result",
+    "Simulation",
     "compare",
     "load",
     "read_problem",
@@ -31,6 +33,7 @@ __all__ = [
 _HOMES = {
     "Experiment": "experiments",
     "Result": "results",
+    "Simulation": "stepping",
     "compare": "experiments",
     "load": "scenario",
     "read_problem": "problem_file",

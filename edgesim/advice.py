@@ -23,14 +23,20 @@ def of_idle_keys(
 
 
 def advise(
-    scenarios: Mapping[str, Scenario], overrides: Mapping[str, Any], allocators: Collection[str]
+    scenarios: Mapping[str, Scenario],
+    overrides: Mapping[str, Any],
+    allocators: Collection[str],
+    fed: bool = False,
 ) -> None:
-    """Warn before running. A sweep has several scenarios, by the settings that tell them apart."""
+    """Warn before running. A sweep has several scenarios, by the settings that tell them apart.
+
+    If the run is `fed` by the user's processes, any key may bear on their tasks.
+    """
     places: dict[str, list[str]] = {}
     for place, scenario in scenarios.items():
         for text in offered_load(scenario).warnings:
             places.setdefault(text, []).append(place)
-    texts = of_idle_keys([*scenarios.values()], overrides, allocators)
+    texts = [] if fed else of_idle_keys([*scenarios.values()], overrides, allocators)
     texts += [_placed(text, where, len(scenarios)) for text, where in places.items()]
     if len(texts) > MOST_WARNINGS:
         texts[MOST_WARNINGS:] = [f"and {len(texts) - MOST_WARNINGS:,} more; see `edgesim check`"]

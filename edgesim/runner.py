@@ -3,22 +3,29 @@
 import platform
 import tempfile
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager, suppress
 from datetime import UTC, datetime
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+import pyarrow as pa
+
 from allocators.base import OptionError
+from allocators.contract import pass_on_interruption
 from allocators.plugins import Choice, Offer, choose
 from allocators.registry import is_file_reference
 from edgesim.advice import advise
 from edgesim.errors import AllocatorError, EdgesimError, InputError
 from edgesim.results import Result
+from edgesim.results.columns import Columns, to_arrow
 from edgesim.results.folder import staged
-from edgesim.results.recording import record_in_folder, record_in_memory, write_json
+from edgesim.results.recording import Recording, write_inputs, write_json
+from edgesim.results.tables import CsvFolder
 from edgesim.scenario import Scenario, load
-from edgesim.scenario.loading import Source, with_seed
+from edgesim.scenario.loading import Source, read_scenario, with_seed
+from edgesim.simulation.engine import Progress
 
 
 def run(
@@ -40,48 +47,109 @@ def run(
     written to that folder; without it nothing is written. `progress` is called with 0 to 1.
     """
     loaded, choice = prepare(scenario, allocator, with_seed(overrides, seed))
-    return simulate(loaded, choice, out, overwrite, log_allocations, report, progress)
+    return Run(loaded, choice, out, overwrite, log_allocations, report).finish(progress)
 
 
 def prepare(
-    source: Source, allocator: Offer | None, overrides: Mapping[str, Any]
+    source: Source, allocator: Offer | None, overrides: Mapping[str, Any], fed: bool = False
 ) -> tuple[Scenario, Choice]:
-    """Read and check all that a run needs, and warn of what looks wrong."""
-    scenario = load(source, overrides)
+    """Read and check all that a run needs, and warn of what looks wrong.
+
+    A run that is `fed` gets tasks from the user's processes, beside any that the scenario has.
+    """
+    scenario = read_scenario(source, overrides) if fed else load(source, overrides)
     choice = choose_allocator(scenario, allocator)
-    advise({"": scenario}, overrides, [choice.short_name])
+    advise({"": scenario}, overrides, [choice.short_name], fed)
     return scenario, choice
 
 
-def simulate(
-    loaded: Scenario,
-    choice: Choice,
-    out: str | Path | None = None,
-    overwrite: bool = False,
-    log_allocations: bool = False,
-    report: bool = False,
-    progress: Callable[[float], None] | None = None,
-) -> Result:
-    """Run what has been prepared."""
-    try:
-        if out is None:
-            return record_in_memory(loaded, choice, log_allocations, progress)
-        with staged(Path(out), overwrite) as folder:
-            started, clock = datetime.now(UTC), time.perf_counter()
-            record_in_folder(loaded, choice, log_allocations, progress, folder)
-            write_json(_stamps(loaded, started, time.perf_counter() - clock), folder / "meta.json")
-    except AllocatorError as error:
-        _save_problem(error, None if out is None else Path(out))
-        raise
-    except OSError as error:
-        if out is None:
-            raise
-        raise EdgesimError(f"cannot write the results to {out}: {error}") from error
-    if report:  # afterwards, so that a failure here cannot cost the results
-        from edgesim.report import write_report
+class Run:
+    """A simulation and the place of its results. If it fails, nothing is left half written."""
 
-        write_report(Path(out))
-    return Result(out)
+    def __init__(
+        self,
+        scenario: Scenario,
+        choice: Choice,
+        out: str | Path | None = None,
+        overwrite: bool = False,
+        log_allocations: bool = False,
+        report: bool = False,
+    ) -> None:
+        self._scenario, self._choice, self._report = scenario, choice, report
+        self._out = None if out is None else Path(out)
+        self._started, self._clock = datetime.now(UTC), time.perf_counter()
+        self._tables: dict[str, list[pa.Table]] = {}  # without a folder
+        self._files, self._open = ExitStack(), True
+        self._result: Result | None = None
+        with self.guarded():
+            self._folder = self._out and self._files.enter_context(staged(self._out, overwrite))
+            self._csv = self._folder and self._files.enter_context(CsvFolder(self._folder))
+            self.recording = Recording(scenario, choice, self._write, log_allocations)
+
+    def finish(self, progress: Progress | None = None) -> Result:
+        """Run to the end. A second call returns the same result."""
+        if self._result is not None:
+            return self._result
+        self.require_open()
+        with self.guarded():
+            self.recording.engine.progress = progress
+            summary = self.recording.finish()
+            if progress:
+                progress(1.0)
+            if self._folder:
+                self._save(summary, self._folder)
+            self._open = False
+            self._files.close()
+        self._result = Result(self._out) if self._out else Result._in_memory(summary, self._tables)
+        if self._out and self._report:  # afterwards, so that a failure here cannot cost the results
+            from edgesim.report import write_report
+
+            write_report(self._out)
+        return self._result
+
+    def require_open(self) -> None:
+        """Refuse to go on with a run that has ended."""
+        if not self._open:
+            how = "was stopped by an error" if self._result is None else "has finished"
+            raise EdgesimError(f"this simulation {how}; make a new one")
+
+    @contextmanager
+    def guarded(self) -> Iterator[None]:
+        """Any error ends the run, and comes out as it was raised."""
+        try:
+            yield
+        except BaseException as raised:
+            self._open, error = False, _original(raised)
+            with suppress(OSError):
+                self._files.__exit__(type(error), error, error.__traceback__)
+            if isinstance(error, AllocatorError):
+                _save_problem(error, self._out)
+            if isinstance(error, OSError) and self._out:
+                raise EdgesimError(f"cannot write the results to {self._out}: {error}") from error
+            raise error from error.__cause__
+
+    def _write(self, stem: str, columns: Columns) -> None:
+        if self._csv:
+            self._csv.write(stem, columns)
+        else:
+            self._tables.setdefault(stem, []).append(to_arrow(columns))
+
+    def _save(self, summary: dict[str, Any], folder: Path) -> None:
+        write_inputs(self._scenario, self._choice, folder)
+        write_json(summary, folder / "summary.json")
+        seconds = time.perf_counter() - self._clock
+        write_json(_stamps(self._scenario, self._started, seconds), folder / "meta.json")
+
+
+def _original(error: BaseException) -> BaseException:
+    """SimPy raises a bare copy of what a process raised, and a kernel wraps a Ctrl-C."""
+    while type(error.__cause__) is type(error) and error.__cause__.args == error.args:
+        error = error.__cause__
+    try:
+        pass_on_interruption(error)
+    except KeyboardInterrupt as interruption:
+        return interruption
+    return error
 
 
 def choose_allocator(scenario: Scenario, allocator: Offer | None) -> Choice:

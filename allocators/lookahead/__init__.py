@@ -1,45 +1,47 @@
 """An allocator for arrivals that keep coming. docs/lookahead.md explains the principle."""
 
+import math
+
 import numpy as np
 
-from allocators.base import Allocator, Setting
-from allocators.compiled import kernel
-from allocators.exact import Exact
-from allocators.lookahead.outlook import Outlook, new_outlook, observe
+from allocators import exact
+from allocators.compiled import entry
+from allocators.lookahead.outlook import observe
 from allocators.lookahead.processor import plan_processor
 from allocators.lookahead.uplink import plan_uplink
+from allocators.native import NO_CLAIM, Context, Native, Verdict, address_of, decide_at
 from allocators.physics import Floats
-from allocators.problem import BITS, CYCLES, RATE, Allocation, Problem
+from allocators.problem import BITS, CYCLES, RATE
 
 # Shares that hold for this part of the tasks' time leave no later epoch to make up for a wait.
 _LONGEST_EPOCH = 0.45
 
 
-class Lookahead(Allocator):
-    """Uploads in turn, computes just in time, and works ahead as the observed load grows."""
-
-    def start(self, setting: Setting) -> None:
-        super().start(setting)
-        self._outlook, self._static = new_outlook(setting), Exact()
-        self._static.start(setting)
-
-    def allocate(self, problem: Problem) -> Allocation:
-        alpha, f = np.zeros(len(problem)), np.zeros(len(problem))
-        if _plan(problem._table, problem.cpu, problem.time, self._outlook, alpha, f):
-            return Allocation(alpha, f)
-        return self._static.allocate(problem)
-
-
-@kernel
-def _plan(table: Floats, cpu: float, time: float, held: Outlook, alpha: Floats, f: Floats) -> bool:
-    """Set the shares. False if epochs are so long that the static problem is the better model."""
-    outlook = held[0]
-    observe(outlook, table, cpu, time)
-    if outlook.coverage > _LONGEST_EPOCH:
-        return False
-    airtime, computing = table[BITS] / table[RATE], table[CYCLES] / cpu  # seconds, each job alone
+@entry
+def _plan(
+    context: Context, table: Floats, memory: Floats, log: Floats, alpha: Floats, f: Floats
+) -> Verdict:
+    outlook = observe(context, table, memory)
+    if outlook.coverage > _LONGEST_EPOCH:  # the static problem is then the better model
+        verdict: Verdict = decide_at(context.addresses[0], (context, table, memory, log, alpha, f))
+        return verdict
+    airtime, computing = np.empty(len(f)), np.empty(len(f))  # seconds, each job alone
+    for job in range(len(f)):
+        airtime[job], computing[job] = (
+            table[BITS, job] / table[RATE, job],
+            table[CYCLES, job] / context.cpu,
+        )
     upload_end = plan_uplink(table, airtime, computing, outlook, alpha)
     plan_processor(table, airtime, computing, upload_end, outlook, f)
     for job in range(len(f)):
-        f[job] *= cpu
-    return True
+        f[job] *= context.cpu
+    return NO_CLAIM, 0, math.nan
+
+
+class Lookahead(Native):
+    """Uploads in turn, computes just in time, and works ahead as the observed load grows."""
+
+    decide = _plan
+
+    def addresses(self) -> tuple[int, int]:
+        return address_of(exact.decide) if self.setting.epoch else 0, 0

@@ -4,10 +4,11 @@ import numpy as np
 
 from allocators.compiled import kernel
 from allocators.lookahead.outlook import Outlook
-from allocators.lookahead.queueing import Indices, burden_of, grant, in_turn, on_grid, side_by_side
+from allocators.lookahead.queueing import burden_of, grant, in_turn, on_grid, side_by_side
 from allocators.lookahead.windows import is_possible, training_due
 from allocators.physics import Floats
 from allocators.problem import BCFL, DEADLINE, OVERDUE
+from allocators.sorting import Indices
 
 _CALM = 0.4  # up to this pressure on the CPU, jobs run just in time
 _MOST_AHEAD = 0.35  # the extra speed at full pressure, as a part of the just-in-time speed

@@ -4,20 +4,17 @@
 """
 
 import heapq
-from typing import TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 
-from allocators.compiled import inlined, kernel
+from allocators.compiled import kernel
 from allocators.physics import GRACE, Floats
-
-Indices: TypeAlias = NDArray[np.int64]
+from allocators.sorting import Indices, in_order
 
 ROUNDING = 1.0 + GRACE / 2  # work may exceed the time for it by this factor
 
 
-@inlined
+@kernel
 def burden_of(work: float, due: float, bcfl: bool, horizon: float) -> float:
     """What a job would take of the resource within the horizon. The heaviest gives way first.
 
@@ -78,7 +75,7 @@ def on_grid(work: Floats, due: Floats, hold: float) -> tuple[Floats, Floats]:
     return held, last_epoch
 
 
-@inlined
+@kernel
 def grant(shares: Floats, job: int, wanted: float, free: float) -> float:
     """Raise a job's share towards `wanted`. Returns what is still free."""
     more = max(min(wanted - shares[job], free), 0.0)
@@ -88,4 +85,4 @@ def grant(shares: Floats, job: int, wanted: float, free: float) -> float:
 
 @kernel
 def _sorted(jobs: Indices, key: Floats) -> Indices:
-    return jobs[np.argsort(key[jobs], kind="mergesort")] if len(jobs) > 1 else jobs.copy()
+    return in_order(jobs, key[None])

@@ -4,11 +4,10 @@ import math
 
 import numpy as np
 
-from allocators.compiled import inlined, kernel
+from allocators.compiled import kernel
 from allocators.lookahead.outlook import Outlook
 from allocators.lookahead.queueing import (
     ROUNDING,
-    Indices,
     burden_of,
     grant,
     in_turn,
@@ -17,7 +16,8 @@ from allocators.lookahead.queueing import (
 )
 from allocators.lookahead.windows import is_possible, training_due, upload_dues
 from allocators.physics import Floats, compute_energy
-from allocators.problem import BCFL, BITS, CYCLES, DEADLINE, OVERDUE, is_transmitting
+from allocators.problem import BCFL, CYCLES, DEADLINE, OVERDUE, is_on_air
+from allocators.sorting import Indices
 
 _PATIENCE = 0.5  # a job lets others ahead only while it still ends within this part of its time
 _DISTANT = 3.0  # horizons; in overload a job due later than this would never reach the front
@@ -46,11 +46,6 @@ def plan_uplink(
     return upload_end
 
 
-@inlined
-def _is_sending(table: Floats, job: int) -> bool:
-    return bool(is_transmitting(table[BITS, job], table[CYCLES, job], table[BCFL, job] > 0))
-
-
 @kernel
 def _candidates(
     table: Floats, airtime: Floats, computing: Floats, due: Floats, horizon: float
@@ -60,7 +55,7 @@ def _candidates(
     for job in range(len(due)):
         bcfl = table[BCFL, job] > 0
         possible = is_possible(airtime[job], computing[job], table[DEADLINE, job])
-        if possible and _is_sending(table, job) and (bcfl or not table[OVERDUE, job]):
+        if possible and is_on_air(table, job) and (bcfl or not table[OVERDUE, job]):
             burden[job] = burden_of(airtime[job], due[job], bcfl, horizon)
             jobs[count] = job
             count += 1
@@ -111,7 +106,7 @@ def _promote_cheap_wins(order: Indices, table: Floats, turn: Floats, due: Floats
         end -= turn[order[place]]
 
 
-@inlined
+@kernel
 def _energy(table: Floats, job: int, upload_end: float) -> float:
     """Of computing just in time after such an upload, per unit of gamma."""
     cycles, time_left = table[CYCLES, job], table[DEADLINE, job] - upload_end
@@ -143,7 +138,7 @@ def _share_out(
         free = grant(alpha, job, held[job] / outlook.hold, free)  # inf with event epochs
     if outlook.keeps_late:
         for job in range(len(alpha)):
-            if free > 0.0 and _is_sending(table, job):
+            if free > 0.0 and is_on_air(table, job):
                 free = grant(alpha, job, airtime[job] / outlook.hold, free)
     if free > 0.0:
         _spread(alpha, airtime, free)

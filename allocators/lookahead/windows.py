@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from allocators.compiled import inlined, kernel
+from allocators.compiled import kernel
 from allocators.lookahead.outlook import Outlook
 from allocators.lookahead.queueing import ROUNDING
 from allocators.physics import Floats
@@ -12,7 +12,7 @@ from allocators.physics import Floats
 _LEAST_ROOM = 0.05  # of a resource; keeps a division finite when the resource is full
 
 
-@inlined
+@kernel
 def is_possible(airtime: float, computing: float, deadline: float) -> bool:
     """Whether the job could still be on time with the server to itself."""
     return airtime + computing <= deadline * ROUNDING
@@ -42,7 +42,7 @@ def upload_dues(airtime: Floats, computing: Floats, deadline: Floats, hold: floa
     return due
 
 
-@inlined
+@kernel
 def training_due(airtime: float, computing: float, deadline: float, outlook: Outlook) -> float:
     """When BCFL work must stop computing, to send in half the band that tasks leave free.
 

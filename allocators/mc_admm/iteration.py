@@ -1,9 +1,11 @@
 """MC-ADMM from the job table to each job's shares: start, iterate, stop and repair."""
 
+import math
+
 import numpy as np
 
-from allocators.admm import Options
-from allocators.compiled import kernel
+from allocators.admm import Options, options_of
+from allocators.compiled import entry, kernel
 from allocators.mc_admm.steps import (
     GLOBAL_A,
     GLOBAL_C,
@@ -18,6 +20,7 @@ from allocators.mc_admm.steps import (
     measure,
     set_penalties,
 )
+from allocators.native import INFEASIBLE, OPTIMAL, UNCONVERGED, Context, Verdict
 from allocators.physics import Floats
 from allocators.problem import BCFL, ID
 from allocators.scaled import (
@@ -42,25 +45,13 @@ _ADAPTIVE_ITERATIONS, _HELD_ITERATIONS = 300, 20
 _DIVERGED_RESIDUAL, _STIFFENING = 1e20, 3.0
 
 
-@kernel
-def solve(
-    table: Floats,
-    cpu: float,
-    gamma: float,
-    rules: tuple[bool, float, float],
-    options: Options,
-    memory: Floats,
-    log: Floats,
-    alpha: Floats,
-    f: Floats,
-) -> tuple[bool, bool, int, Floats]:
-    """Write every job's shares into `alpha` and `f`.
-
-    Returns whether P1 is feasible, whether the iterations converged, their number, and the memory
-    for the next epoch.
-    """
-    finish_late, epoch, wait = rules
-    plan = make_plan(table, cpu, finish_late, wait)
+@entry
+def decide(
+    context: Context, table: Floats, memory: Floats, log: Floats, alpha: Floats, f: Floats
+) -> Verdict:
+    """Iterate from the last epoch's solution, then repair to a feasible point."""
+    cpu, gamma, options = context.cpu, context.gamma, options_of(context)
+    plan = make_plan(context, table)
     scaled = scale(table, cpu, gamma, plan)
     cold = feasible_start(scaled)
     spare, cpu_price = _warm_start(table, scaled, memory, cold)
@@ -72,9 +63,11 @@ def solve(
     if not converged and not _cheaper(scaled, spare, cold):
         spare, cpu_price = cold, 0.0
     write_shares(scaled, plan, spare, cpu, alpha, f)
+    _remember(table, scaled, spare, cold, cpu_price, memory)
     if not plan.feasible:
-        share_leftovers(table, plan.waiting, cpu, epoch, alpha, f)
-    return plan.feasible, converged, iterations, _remember(table, scaled, spare, cold, cpu_price)
+        share_leftovers(context, table, plan.waiting, alpha, f)
+        return INFEASIBLE, iterations, math.nan
+    return OPTIMAL if converged else UNCONVERGED, iterations, math.nan
 
 
 @kernel
@@ -122,19 +115,17 @@ def _first_state(table: Floats, scaled: Scaled, spare: Floats, beta: float) -> F
 
 @kernel
 def _remember(
-    table: Floats, scaled: Scaled, spare: Floats, cold: Floats, cpu_price: float
-) -> Floats:
-    """A row for each job, then one that holds the CPU price in joules.
+    table: Floats, scaled: Scaled, spare: Floats, cold: Floats, cpu_price: float, memory: Floats
+) -> None:
+    """Keep the number of jobs and the CPU price in joules, then a pair for each job.
 
-    A job's row has its id and its spare band relative to the cold start, which outlasts arrivals
-    and departures better than the share itself.
+    A pair is its id and its spare band relative to the cold start, which outlasts arrivals and
+    departures better than the share itself.
     """
-    memory = np.empty((len(spare) + 1, 2))
+    memory[0], memory[1] = len(spare), cpu_price * scaled.joules
     for job in range(len(spare)):
-        memory[job, 0] = table[ID, int(scaled.jobs[COLUMN, job])]
-        memory[job, 1] = spare[job] / cold[job]
-    memory[-1, 0] = memory[-1, 1] = cpu_price * scaled.joules
-    return memory
+        memory[2 * job + 2] = table[ID, int(scaled.jobs[COLUMN, job])]
+        memory[2 * job + 3] = spare[job] / cold[job]
 
 
 @kernel
@@ -143,13 +134,13 @@ def _warm_start(
 ) -> tuple[Floats, float]:
     """Feasible spare band and a CPU price from the last epoch, unless `cold` costs less."""
     spare = np.empty(len(cold))
-    row, rows = 0, len(memory) - 1
+    row, rows = 0, int(memory[0])
     for job in range(len(spare)):
         job_id = table[ID, int(scaled.jobs[COLUMN, job])]
-        while row < rows and memory[row, 0] < job_id:
+        while row < rows and memory[2 * row + 2] < job_id:
             row += 1
-        known = row < rows and memory[row, 0] == job_id
-        spare[job] = max(cold[job] * memory[row, 1], NO_SHARE) if known else cold[job]
+        known = row < rows and memory[2 * row + 2] == job_id
+        spare[job] = max(cold[job] * memory[2 * row + 3], NO_SHARE) if known else cold[job]
     repair(scaled, spare)
     if rows < 1 or not _cheaper(scaled, spare, cold):
         for job in range(len(spare)):
@@ -157,7 +148,7 @@ def _warm_start(
         return spare, 0.0
     cpu_unused = scaled.cpu - totals(scaled, spare)[1]
     still_scarce = cpu_unused < 0.1 * (scaled.cpu - scaled.least_cpu)
-    return spare, memory[-1, 0] / scaled.joules if still_scarce else 0.0
+    return spare, memory[1] / scaled.joules if still_scarce else 0.0
 
 
 @kernel

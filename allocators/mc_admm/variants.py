@@ -4,14 +4,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from allocators.base import Allocator
+from allocators.base import Allocator, Setting
 from allocators.exact import Exact
 from allocators.mc_admm.paper import Algorithm2, Corrections
+from allocators.native import context_of
 from allocators.paper import Iterate
 from allocators.physics import Flags, Floats
 from allocators.problem import Allocation, Problem
 from allocators.scaled import COLUMN, NO_SHARE, U, repair, scale, write_shares
-from allocators.selection import wait_of
 from allocators.triage import make_plan
 from allocators.variants import Variant
 
@@ -25,7 +25,7 @@ class McVariant(Variant):
         return Algorithm2(problem, self.rho, self.beta, corrections).iterates(self.psi)
 
     def repaired(self, problem: Problem, alpha: Floats) -> Allocation:
-        plan = make_plan(problem._table, problem.cpu, False)
+        plan = make_plan(context_of(problem, Setting()), problem._table)
         scaled = scale(problem._table, problem.cpu, problem.gamma, plan)
         spare = np.maximum(alpha[scaled.jobs[COLUMN].astype(int)] - scaled.jobs[U], NO_SHARE)
         if len(spare):
@@ -35,7 +35,5 @@ class McVariant(Variant):
         return answer
 
     def triage(self, problem: Problem) -> tuple[Flags, Flags, tuple[float, float]]:
-        plan = make_plan(
-            problem._table, problem.cpu, self.setting.late == "finish", wait_of(self.setting)
-        )
+        plan = make_plan(context_of(problem, self.setting), problem._table)
         return plan.served, plan.waiting, (plan.band, plan.cpu)

@@ -1,9 +1,11 @@
 """MG-ADMM from the job table to each job's shares: start, iterate, stop and repair."""
 
+import math
+
 import numpy as np
 
-from allocators.admm import Options
-from allocators.compiled import inlined, kernel
+from allocators.admm import Options, options_of
+from allocators.compiled import entry, kernel
 from allocators.mg_admm.blocks import priced_need, update_blocks, update_multipliers
 from allocators.mg_admm.limits import (
     BAND,
@@ -26,10 +28,12 @@ from allocators.mg_admm.limits import (
 from allocators.mg_admm.optimality import dual_bound, dual_residual
 from allocators.mg_admm.penalties import balance, set_penalties
 from allocators.mg_admm.region import ROUNDING, least_load, repair, stretch_deadlines
-from allocators.physics import Flags, Floats
+from allocators.mg_admm.triage import cover_second_stage, plan_best_effort
+from allocators.native import INFEASIBLE, OPTIMAL, UNCONVERGED, Context, Verdict
+from allocators.physics import GRACE, Flags, Floats
+from allocators.triage import share_leftovers
 
-MEMORY_SIZE = 3
-MEC_BAND, BCFL_BAND, CPU_PRICE = range(MEMORY_SIZE)  # what one epoch leaves for the next
+MEC_BAND, BCFL_BAND, CPU_PRICE = range(3)  # what one epoch leaves for the next
 
 # With no power or no gamma a block would have no minimum. This much weight, relative to the
 # energy, makes it prefer more band and less CPU as it does otherwise.
@@ -38,14 +42,33 @@ _NEARLY_FULL = 0.9
 _FIRST_REVIEW = 5  # iterations; reviews of the penalties then grow rarer, so that they settle
 
 
+@entry
+def decide(
+    context: Context, table: Floats, memory: Floats, log: Floats, alpha: Floats, f: Floats
+) -> Verdict:
+    """Iterate from the last epoch's split and CPU price, then repair to a feasible point."""
+    served = np.empty(len(f), np.bool_)
+    for job in range(len(f)):
+        served[job] = True
+    load, iterations, converged, gap = _solve(
+        context, table, served, (1.0, 1.0), memory, log, alpha, f
+    )
+    if load > FITS:
+        served, waiting, room = plan_best_effort(context, table)
+        iterations = _solve(context, table, served, room, memory, log, alpha, f)[1]
+        share_leftovers(context, table, waiting, alpha, f)
+        cover_second_stage(table, waiting, context.cpu, alpha, f)
+    if load > 1.0 + GRACE:
+        return INFEASIBLE, iterations, math.nan
+    return OPTIMAL if converged else UNCONVERGED, iterations, gap
+
+
 @kernel
-def solve(
+def _solve(
+    context: Context,
     table: Floats,
-    cpu: float,
     served: Flags,
     room: Room,
-    gamma: float,
-    options: Options,
     memory: Floats,
     log: Floats,
     alpha: Floats,
@@ -56,6 +79,7 @@ def solve(
     Returns their load (an upper bound, if that is below 1), the number of iterations, whether
     these converged, and the relative duality gap.
     """
+    cpu, gamma, options = context.cpu, context.gamma, options_of(context)
     counts = head_counts(table, served)
     limits = deadline_limits(table, job_needs(table, cpu, room), served, counts)
     if len(limits) == 0:
@@ -73,7 +97,7 @@ def solve(
     return load, iterations, converged, gap
 
 
-@inlined
+@kernel
 def _iterate(
     limits: Floats, weights: Floats, inside: Floats, options: Options, memory: Floats, log: Floats
 ) -> tuple[Floats, int, bool, float]:

@@ -3,50 +3,65 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from allocators.compiled import kernel
+from allocators.compiled import entry, kernel
 from allocators.mg_admm.limits import BAND, CPU, Room, deadline_limits, head_counts, job_needs
 from allocators.mg_admm.region import least_load
+from allocators.native import Context
 from allocators.physics import Flags, Floats
-from allocators.problem import BCFL, BITS, CYCLES, DEADLINE, OVERDUE, POWER, RATE, is_transmitting
+from allocators.problem import BCFL, BITS, CYCLES, DEADLINE, OVERDUE, POWER, RATE, is_on_air
 from allocators.selection import make_way
+from allocators.sorting import in_order
 
 _RESERVE = 0.5  # of the capacity that the served jobs can do without, kept for the others
 _FULL = 1.0 + 1e-10  # a chosen job must be on time, so less is forgiven than of the whole problem
 
 
-def plan_best_effort(
-    table: Floats, cpu: float, finish_late: bool, wait: float
-) -> tuple[Flags, Flags, Room]:
+@entry
+def plan_best_effort(context: Context, table: Floats) -> tuple[Flags, Flags, Room]:
     """The jobs to serve with equal shares, those that wait for what is left, and the former's room.
 
     Equal shares often leave most of the CPU idle, so a job that they cannot cover is not written
     off: it runs on the leftovers for as long as it could still be on time.
     """
-    needs = job_needs(table, cpu, (1.0, 1.0))
-    load_alone = needs[BAND] + needs[CPU]
-    served, deferred = _most(table, needs), needs.copy()
-    if (sender := make_way(table, deferred[BAND], deferred[CPU], served, wait)) >= 0:
+    needs, deferred = (
+        job_needs(table, context.cpu, (1.0, 1.0)),
+        job_needs(table, context.cpu, (1.0, 1.0)),
+    )
+    served = _most(table, needs)
+    sender = make_way(table, deferred[BAND], deferred[CPU], served, context)
+    if sender >= 0:
         instead = _most(table, deferred)
         served = instead if instead[sender] else served
-    waiting = ~served if finish_late else ~served & (load_alone <= _FULL)
+    waiting = np.empty(len(served), np.bool_)
+    for job in range(len(served)):
+        possible = needs[BAND, job] + needs[CPU, job] <= _FULL
+        waiting[job] = not served[job] and (possible or context.finish_late)
     return served, waiting, _room(table, needs, served, waiting)
 
 
+@kernel
 def _most(table: Floats, needs: Floats) -> Flags:
     """The lightest jobs tend to be the most that fit. Those with least work left leave sooner."""
-    load_alone = needs[BAND] + needs[CPU]
-    work_left = np.where(load_alone <= _FULL, load_alone * table[DEADLINE], np.inf)
+    load_alone, work_left = np.empty(table.shape[1]), np.empty(table.shape[1])
+    for job in range(table.shape[1]):
+        load = load_alone[job] = needs[BAND, job] + needs[CPU, job]
+        work_left[job] = load * table[DEADLINE, job] if load <= _FULL else np.inf
     soonest, lightest = _smallest(table, needs, work_left), _smallest(table, needs, load_alone)
     return soonest if _worth(table, soonest) >= _worth(table, lightest) else lightest
 
 
+@kernel
 def _smallest(table: Floats, needs: Floats, size: Floats) -> Flags:
     """The jobs that fit when taken in order of size, overdue ones last."""
-    # Without its last 24 bits, a size leaves ties to the other keys and not to rounding.
-    coarse = (size.view(np.int64) + (1 << 23)) >> 24
-    keys = (table[BCFL], table[BITS], table[POWER], table[DEADLINE], coarse, table[OVERDUE])
+    jobs, keys = np.empty(len(size), np.int64), np.empty((6, len(size)))
+    for job in range(len(size)):
+        # Without its last 24 bits, a size leaves ties to the other keys and not to rounding.
+        coarse = (np.float64(size[job]).view(np.int64) + (1 << 23)) >> 24
+        jobs[job], keys[0, job], keys[1, job] = job, table[OVERDUE, job], coarse
+        keys[2, job], keys[3, job] = table[DEADLINE, job], table[POWER, job]
+        keys[4, job], keys[5, job] = table[BITS, job], table[BCFL, job]
     served = np.empty(len(size), np.bool_)
-    _choose(table, needs, np.lexsort(keys), served)
+    _choose(table, needs, in_order(jobs, keys), served)
     return served
 
 
@@ -60,7 +75,7 @@ def _worth(table: Floats, served: Flags) -> int:
     return worth
 
 
-@kernel
+@entry
 def cover_second_stage(table: Floats, waiting: Flags, cpu: float, alpha: Floats, f: Floats) -> None:
     """Let a waiting task that has band also hold the CPU that puts it on time, if that is free."""
     cpu_left = cpu
@@ -82,7 +97,7 @@ def _room(table: Floats, needs: Floats, served: Flags, waiting: Flags) -> Room:
     band = cpu = 1.0
     for job in range(len(served)):
         if waiting[job]:
-            if is_transmitting(table[BITS, job], table[CYCLES, job], table[BCFL, job] > 0.0):
+            if is_on_air(table, job):
                 band = left
             else:
                 cpu = left

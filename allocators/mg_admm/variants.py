@@ -19,10 +19,10 @@ from allocators.mg_admm.limits import (
 from allocators.mg_admm.paper import Algorithm1, Corrections
 from allocators.mg_admm.region import least_load, repair, stretch_deadlines
 from allocators.mg_admm.triage import cover_second_stage, plan_best_effort
+from allocators.native import context_of
 from allocators.paper import Iterate
 from allocators.physics import Flags, Floats
 from allocators.problem import Allocation, Problem
-from allocators.selection import wait_of
 from allocators.variants import Variant
 
 
@@ -48,9 +48,7 @@ class MgVariant(Variant):
         return answer
 
     def triage(self, problem: Problem) -> tuple[Flags, Flags, Room]:
-        return plan_best_effort(
-            problem._table, problem.cpu, self.setting.late == "finish", wait_of(self.setting)
-        )
+        return plan_best_effort(context_of(problem, self.setting), problem._table)
 
     def serve_waiting(self, problem: Problem, waiting: Flags, shares: Allocation) -> None:
         super().serve_waiting(problem, waiting, shares)

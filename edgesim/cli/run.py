@@ -34,7 +34,7 @@ def run(
     highest_rate = options.rate_limit(max_violation_rate)
     overrides = options.overrides(settings) | ({} if seed is None else {"seed": seed})
 
-    from edgesim.runner import prepare, simulate
+    from edgesim.runner import Run, prepare
 
     with redirect_stdout(sys.stderr):
         loaded, choice = prepare(scenario, allocator, overrides)
@@ -43,10 +43,8 @@ def run(
         progress_bar(loaded.name) as progress,
         redirect_stdout(sys.stderr),  # what a user's allocator prints is not a result
     ):
-        result = simulate(
-            loaded, choice, folder, overwrite, log_allocations, not no_report, progress
-        )
-    summary = result.summary
+        job = Run(loaded, choice, folder, overwrite, log_allocations, not no_report)
+        summary = job.finish(progress).summary
     if json:
         print_json(summary)
     else:

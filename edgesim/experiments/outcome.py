@@ -10,7 +10,7 @@ from typing import Any
 from allocators.base import OptionError
 from edgesim.errors import EdgesimError, InputError
 from edgesim.experiments.plan import Plan, Run
-from edgesim.runner import simulate
+from edgesim.runner import Run as Simulation
 from edgesim.scenario import load
 
 Progress = Callable[[float], None]
@@ -32,14 +32,17 @@ def perform(plan: Plan, run: Run, home: Path | None, progress: Progress | None =
     point, outcome = plan.points[run.point], Outcome(run)
     with warnings.catch_warnings(record=True) as caught:
         try:
-            outcome.summary = simulate(
-                load(point.scenario, {"seed": plan.seed(run)}),
-                point.choices[run.allocator],
-                out=home and home / plan.folder(run),
-                overwrite=True,  # a worker may have died between saving this run and saying so
-                log_allocations=plan.log_allocations,
-                progress=progress,
-            ).summary
+            outcome.summary = (
+                Simulation(
+                    load(point.scenario, {"seed": plan.seed(run)}),
+                    point.choices[run.allocator],
+                    out=home and home / plan.folder(run),
+                    overwrite=True,  # a worker may have died between saving this run and saying so
+                    log_allocations=plan.log_allocations,
+                )
+                .finish(progress)
+                .summary
+            )
         except (Exception, SystemExit) as error:
             outcome.error = _describe(error)
             outcome.bad_input = isinstance(error, InputError | OptionError)

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-import pandas as pd
+import numpy as np
 
 RATE, ROUNDS, UPDATES = "violation_rate", "rounds_on_time_rate", "rounds_update_rate"
 DIGEST = "tasks_digest"
@@ -26,18 +26,18 @@ RATIOS = {
 }
 
 
-def with_totals(summary: Mapping[str, Any], rounds: pd.DataFrame, digest: str) -> dict[str, Any]:
-    """The summary with what pooling needs; `rounds` are those after the warm-up.
+def with_totals(summary: Mapping[str, Any], rounds: Any, digest: str) -> dict[str, Any]:
+    """The summary with what pooling needs; `rounds` has the columns of those after the warm-up.
 
     All follows from figures that every release has saved, so earlier results can be pooled too.
     """
     bcfl, energy, over_bound = summary["bcfl"], summary["energy"], summary["energy_over_bound"]
     finished, spent = summary["on_time"] + summary["late"], energy["mec_comm"] + energy["mec_comp"]
     updates, seconds = 0, 0.0
-    if len(rounds):
-        committed = rounds[rounds["outcome"] != "failed"]
-        updates = int(committed["updates"].sum())
-        seconds = float((committed["finish"] - committed["start"]).sum())
+    if bcfl["rounds"]:
+        committed = np.asarray(rounds["outcome"]) != "failed"
+        updates = int(rounds["updates"][committed].sum())
+        seconds = float((rounds["finish"] - rounds["start"])[committed].sum())
     possible = bcfl["rounds"] * len(summary["servers"])
     return {
         **summary,

@@ -1,84 +1,71 @@
-"""The simulator's arrays as tables with names in them."""
+"""The simulator's arrays as columns with names in them."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from types import SimpleNamespace
 
 import numpy as np
-import pandas as pd
-import pyarrow as pa
 
-from edgesim.simulation.server import Server
-from edgesim.simulation.state import CAUSES, OUTCOMES, TASK, USAGE, Records
-from edgesim.simulation.usage import mean_usage
+from edgesim.results.columns import Columns, Names
+from edgesim.simulation.state import CAUSES, OUTCOMES, TASK, USAGE, USAGE_BINS, Record, Records
+from edgesim.simulation.world import World
 
 TASK_COLUMNS: tuple[str, ...] = tuple(TASK.names or ())
-_ROWS_PER_WRITE = 20_000
 
 
 class TaskNames:
     """Turns task records, which hold indices, into rows of tasks.csv."""
 
-    def __init__(
-        self, servers: Sequence[str], groups: Sequence[str], devices: Sequence[str]
-    ) -> None:
-        self._names = {
+    def __init__(self, servers: list[str], groups: list[str], devices: list[str]) -> None:
+        self._names: dict[str, list[str]] = {
             "server": servers,
-            "group": groups,
-            "device": devices,
-            "outcome": OUTCOMES,
-            "cause": CAUSES,
+            "group": list(groups),
+            "device": list(devices),
+            "outcome": list(OUTCOMES),
+            "cause": list(CAUSES),
         }
+        self._indices: dict[str, dict[str, int]] = {}
 
-    def table(self, records: Records) -> pa.Table:
+    def index(self, column: str, name: str) -> int:
+        """The index of a name, which is added if it is new."""
+        names = self._names[column]
+        if column not in self._indices:
+            self._indices[column] = {known: index for index, known in enumerate(names)}
+        if (index := self._indices[column].setdefault(name, len(names))) == len(names):
+            names.append(name)
+        return index
+
+    def columns(self, records: Records) -> Columns:
         """The rows for these records."""
-        return pa.table({name: self._column(name, records[name]) for name in TASK_COLUMNS})
+        copies = {name: records[name].copy() for name in TASK_COLUMNS}
+        return copies | {name: Names(known, copies[name]) for name, known in self._names.items()}
 
-    def _column(self, name: str, values: Records) -> pa.Array:
-        if name not in self._names:
-            return pa.array(np.ascontiguousarray(values), from_pandas=True)
-        used, positions = np.unique(values, return_inverse=True)
-        names = [self._names[name][index] for index in used.tolist()]
-        return pa.array(names, pa.string()).take(positions)
-
-
-class AllocationLog:
-    """Collects every epoch's shares and passes them on in batches."""
-
-    SCHEMA = pa.schema(
-        {
-            "time": pa.float64(),
-            "server": pa.string(),
-            "job": pa.string(),
-            "alpha": pa.float64(),
-            "f": pa.float64(),
-        }
-    )
-
-    def __init__(self, sink: Callable[[pa.Table], None]) -> None:
-        self._sink = sink
-        self._rows: dict[str, list[float | str]] = {name: [] for name in self.SCHEMA.names}
-
-    def add(self, server: Server, time: float, jobs: Records) -> None:
-        """Note the shares that a server's active jobs have just been given."""
-        ids = zip(jobs["task"]["id"].tolist(), jobs["bcfl"].tolist(), strict=True)
-        self._rows["job"] += [server.bcfl_jobs[i].name if bcfl else str(i) for i, bcfl in ids]
-        self._rows["time"] += [time] * len(jobs)
-        self._rows["server"] += [server.name] * len(jobs)
-        self._rows["alpha"] += jobs["alpha"].tolist()
-        self._rows["f"] += jobs["f"].tolist()
-        if len(self._rows["time"]) >= _ROWS_PER_WRITE:
-            self.flush()
-
-    def flush(self) -> None:
-        """Pass on what has been collected."""
-        self._sink(pa.table(self._rows, schema=self.SCHEMA))
-        self._rows = {name: [] for name in self._rows}
+    def row(self, record: Record) -> SimpleNamespace:
+        """One record, with the columns as attributes."""
+        cells = dict(zip(TASK_COLUMNS, record.item(), strict=True))
+        return SimpleNamespace(**cells | {n: known[cells[n]] for n, known in self._names.items()})
 
 
-def usage_table(servers: Sequence[Server], end: float) -> pd.DataFrame:
-    """The rows of usage.csv. All servers have the same bins."""
-    edges, shares = zip(*(mean_usage(server.state, end) for server in servers), strict=True)
-    frame = pd.DataFrame(np.concatenate(shares), columns=list(USAGE))
-    frame.insert(0, "server", np.repeat([server.name for server in servers], len(shares[0])))
-    frame.insert(1, "start", np.tile(edges[0][:-1], len(servers)))
-    frame.insert(2, "end", np.tile(edges[0][1:], len(servers)))
-    return frame
+def allocation_columns(log: Records, servers: Sequence[str], works: Sequence[str]) -> Columns:
+    """The rows of allocations.csv. A task goes by its id, and BCFL work by its name in `works`."""
+    keys, indices = np.unique(2 * log["id"] + log["bcfl"], return_inverse=True)
+    jobs = [works[key // 2] if key % 2 else str(key // 2) for key in keys.tolist()]
+    return {
+        "time": log["time"].copy(),
+        "server": Names(servers, log["server"].copy()),
+        "job": Names(jobs, indices),
+        "alpha": log["alpha"].copy(),
+        "f": log["f"].copy(),
+    }
+
+
+def usage_columns(world: World, servers: Sequence[str], end: float) -> Columns:
+    """The rows of usage.csv: each bin's mean shares. All servers have the same bins."""
+    starts = np.arange(USAGE_BINS) * float(world.servers["bin_width"][0])
+    edges = np.append(starts[starts < end * (1 - 1e-9)], end)
+    shares = world.usage[:, : len(edges) - 1] / np.diff(edges)[:, None]
+    return {
+        "server": Names(servers, np.repeat(np.arange(len(servers)), len(edges) - 1)),
+        "start": np.tile(edges[:-1], len(servers)),
+        "end": np.tile(edges[1:], len(servers)),
+        **{name: shares[:, :, part].ravel() for part, name in enumerate(USAGE)},
+    }

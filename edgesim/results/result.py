@@ -1,16 +1,21 @@
 """A finished run, in memory or in a folder."""
 
+from __future__ import annotations
+
 import copy
 import json
 from collections.abc import Mapping
 from functools import cached_property
 from pathlib import Path
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
-import pandas as pd
+import pyarrow as pa
 
 from edgesim.errors import InputError
 from edgesim.results.tables import read_csv
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 FORMAT = 1
 
@@ -24,11 +29,11 @@ class Result:
     def __init__(self, directory: str | Path) -> None:
         self.directory = Path(directory).absolute()
         self.summary = _read_summary(Path(directory) / "summary.json")
-        self._tables: Mapping[str, pd.DataFrame] = {}
+        self._tables: Mapping[str, list[pa.Table]] = {}
         self._opened = copy.deepcopy(self.summary)
 
     @classmethod
-    def _in_memory(cls, summary: dict[str, Any], tables: Mapping[str, pd.DataFrame]) -> Self:
+    def _in_memory(cls, summary: dict[str, Any], tables: Mapping[str, list[pa.Table]]) -> Self:
         result = cls.__new__(cls)
         result.directory, result.summary, result._tables = None, summary, tables
         return result
@@ -73,7 +78,10 @@ class Result:
         return self._optional_table("learning")
 
     def _table(self, stem: str) -> pd.DataFrame:
-        return read_csv(self._path(self.directory, stem)) if self.directory else self._tables[stem]
+        if self.directory:
+            return read_csv(self._path(self.directory, stem))
+        frame: pd.DataFrame = pa.concat_tables(self._tables[stem]).to_pandas()
+        return frame
 
     def _optional_table(self, stem: str) -> pd.DataFrame | None:
         saved = self.directory is not None and self._path(self.directory, stem).exists()

@@ -1,27 +1,27 @@
 """The figures of summary.json, added up block by block as task records leave the simulator."""
 
 import hashlib
-from collections import Counter
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from allocators.physics import GRACE, Floats, energy_bound, full_rate
 from edgesim.results.ratios import with_totals
 from edgesim.results.result import FORMAT
 from edgesim.scenario import Scenario
-from edgesim.simulation.engine import Simulation
-from edgesim.simulation.progress import CLOCK_ROUNDING
+from edgesim.simulation.consortium import Consortium
+from edgesim.simulation.engine import Engine
+from edgesim.simulation.server import Server
 from edgesim.simulation.state import CAUSES, LATE, ON_TIME, OUTCOMES, REJECTED, Records
+from edgesim.simulation.work import CLOCK_ROUNDING
 
 _TASK_OUTCOMES = OUTCOMES[: REJECTED + 1]
 _NOT_FIGURES = ("format", "scenario", "allocator", "seed", "warmup", "horizon", "end", "servers")
 OFFERED = ("server", "arrival", "deadline", "bits", "cycles", "power", "snr")  # what a task is
 
 
-class Tally:
+class TaskTotals:
     """Totals over the tasks that arrive after the warm-up, per server."""
 
     def __init__(self, scenario: Scenario) -> None:
@@ -74,17 +74,23 @@ class Tally:
 
 
 def summarise(
-    simulation: Simulation, tally: Tally, rounds: pd.DataFrame, allocator: str
+    engine: Engine,
+    members: Mapping[str, Server],
+    consortium: Consortium,
+    totals: TaskTotals,
+    allocator: str,
+    end: float,
 ) -> dict[str, Any]:
     """The contents of summary.json. A figure that is undefined is None."""
-    scenario = simulation.scenario
-    servers = {name: _server(simulation, tally, i, name) for i, name in enumerate(scenario.servers)}
+    scenario = engine.scenario
+    servers = {
+        name: _server(scenario, server, totals, index) | {"bcfl": consortium.server_summary(name)}
+        for index, (name, server) in enumerate(members.items())
+    }
     parts = next(iter(servers.values()))["energy"]
     energy = {part: sum(server["energy"][part] for server in servers.values()) for part in parts}
-    solver: Counter[str] = Counter()
-    for server in simulation.servers.values():
-        solver.update(server.dispatcher.counts())
-    bcfl = simulation.consortium.summary()
+    counts = ("epochs", "iterations", "infeasible", "unconverged")
+    solver = {name: int(engine.world.servers[name].sum()) for name in counts}
     summary = {
         "format": FORMAT,
         "scenario": scenario.name,
@@ -92,17 +98,17 @@ def summarise(
         "seed": scenario.seed,
         "warmup": scenario.warmup,
         "horizon": scenario.horizon,
-        "end": simulation.end,
-        **_outcomes(tally.outcomes.sum(axis=0).tolist()),
-        "causes": dict(zip(CAUSES[1:], tally.causes[1:].tolist(), strict=True)),
-        "latency": tally.latency(),
+        "end": end,
+        **_outcomes(totals.outcomes.sum(axis=0).tolist()),
+        "causes": dict(zip(CAUSES[1:], totals.causes[1:].tolist(), strict=True)),
+        "latency": totals.latency(),
         "energy": energy,
-        "energy_over_bound": _over_bound(energy["mec_comm"] + energy["mec_comp"], tally),
-        "bcfl": bcfl,
-        "solver": dict(solver),
+        "energy_over_bound": _over_bound(energy["mec_comm"] + energy["mec_comp"], totals),
+        "bcfl": consortium.summary(),
+        "solver": solver,
         "servers": servers,
     }
-    return with_totals(summary, rounds.tail(bcfl["rounds"]), tally.digest.hexdigest())
+    return with_totals(summary, consortium.counted_rounds(), totals.digest.hexdigest())
 
 
 def flatten(summary: Mapping[str, Any]) -> dict[str, Any]:
@@ -118,20 +124,18 @@ def _flatten(figures: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
     return flat
 
 
-def _server(simulation: Simulation, tally: Tally, index: int, name: str) -> dict[str, Any]:
-    server, scenario = simulation.servers[name], simulation.scenario
+def _server(scenario: Scenario, server: Server, totals: TaskTotals, index: int) -> dict[str, Any]:
     energy = {
-        "mec_comm": float(tally.comm_energy[index]),
-        "mec_comp": float(tally.comp_energy[index]),
+        "mec_comm": float(totals.comm_energy[index]),
+        "mec_comp": float(totals.comp_energy[index]),
         "bcfl_comm": server.bcfl_comm_energy,
         "bcfl_comp": server.bcfl_comp_energy,
         # Not until the last job ends: that would bill an allocator for using a deadline in full.
         "idle": server.spec.idle_power * max(scenario.horizon - scenario.warmup, 0.0),
     }
     return {
-        **_outcomes(tally.outcomes[index].tolist()),
+        **_outcomes(totals.outcomes[index].tolist()),
         "energy": energy | {"total": sum(energy.values())},
-        "bcfl": simulation.consortium.server_summary(name),
     }
 
 
@@ -144,8 +148,10 @@ def _outcomes(counts: list[int]) -> dict[str, float | None]:
     }
 
 
-def _over_bound(spent: float, tally: Tally) -> float | None:
-    if tally.energy_bound <= 0:
+def _over_bound(spent: float, totals: TaskTotals) -> float | None:
+    if totals.energy_bound <= 0:
         return None
-    ratio = spent / tally.energy_bound
-    return 1.0 if 1 - 10 * tally.allowance < ratio < 1 else ratio  # rounding can undercut the bound
+    ratio = spent / totals.energy_bound
+    return (
+        1.0 if 1 - 10 * totals.allowance < ratio < 1 else ratio
+    )  # rounding can undercut the bound

@@ -1,18 +1,28 @@
 """CSV files with floats that read back exactly and text that stays text in a spreadsheet."""
 
-from collections.abc import Iterator, Sequence
-from pathlib import Path
-from types import TracebackType
-from typing import Self, overload
+from __future__ import annotations
 
-import pandas as pd
+import csv
+import io
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, BinaryIO, overload
+
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
+from numpy.typing import NDArray
 
 from edgesim.errors import InputError
+from edgesim.results.columns import Columns, to_arrow
 
-_FORMULA_START = r"^([=+\-@\t\r'])"  # the apostrophe too, so that the guard can be undone
+if TYPE_CHECKING:
+    import pandas as pd
+
+_FORMULA_START = tuple("=+-@\t\r'")  # the apostrophe too, so that the guard can be undone
+_ROWS_ALONE = pa.csv.WriteOptions(include_header=False)
 _BYTES_PER_ROW = 200  # of tasks.csv, roughly
 
 # A name such as "007" is not a number, and a float column may hold only whole numbers.
@@ -28,35 +38,28 @@ _FLOATS = """
 _TYPES = dict.fromkeys(_TEXT, pa.string()) | dict.fromkeys(_FLOATS, pa.float64())
 
 
-class CsvWriter:
-    """Writes tables with the same columns to one file, one after the other."""
+class CsvFolder(ExitStack):
+    """Writes a folder's tables, some rows at a time."""
 
-    def __init__(self, path: Path, columns: Sequence[str]) -> None:
-        self._file = path.open("wb")
-        names = _guard(pa.array(columns, pa.string())).to_pylist()
-        self._file.write(
-            pd.DataFrame(columns=names).to_csv(index=False, lineterminator="\n").encode()
-        )
+    def __init__(self, folder: Path) -> None:
+        super().__init__()
+        self._folder = folder
+        self._files: dict[str, BinaryIO] = {}
 
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(
-        self, kind: type | None, error: BaseException | None, trace: TracebackType | None
-    ) -> None:
-        self._file.close()
-
-    def write(self, table: pa.Table) -> None:
-        """Append rows. NaN should come as null, which is written as an empty cell."""
-        guarded = pa.table([_guard(column) for column in table.columns], table.column_names)
-        pa.csv.write_csv(guarded, self._file, pa.csv.WriteOptions(include_header=False))
+    def write(self, stem: str, columns: Columns) -> None:
+        """Append rows to a table. NaN is written as an empty cell."""
+        if stem not in self._files:
+            self._files[stem] = self.enter_context((self._folder / f"{stem}.csv").open("wb"))
+            header = io.StringIO()
+            csv.writer(header, lineterminator="\n").writerow(map(_guard, columns))
+            self._files[stem].write(header.getvalue().encode())
+        pa.csv.write_csv(to_arrow(columns, _guard), self._files[stem], _ROWS_ALONE)
 
 
 def write_csv(frame: pd.DataFrame, path: Path) -> None:
     """Write a whole frame, without its index."""
-    names = [str(name) for name in frame.columns]
-    with CsvWriter(path, names) as writer:
-        writer.write(pa.table([_as_arrow(column) for _, column in frame.items()], names))
+    with CsvFolder(path.parent) as folder:
+        folder.write(path.stem, {str(name): _plain(column) for name, column in frame.items()})
 
 
 @overload
@@ -109,11 +112,13 @@ def _pieces(path: Path, size: int) -> Iterator[bytes]:
             yield b"".join(parts)
 
 
-def _as_arrow(column: pd.Series) -> pa.Array:
-    try:
-        return pa.array(column, from_pandas=True)
-    except pa.ArrowException:  # numbers and text in one column
-        return pa.array([None if pd.isna(cell) else str(cell) for cell in column], pa.string())
+def _plain(column: pd.Series) -> NDArray[Any]:
+    """Numbers stay numbers. Anything else is text, and empty where it is missing."""
+    column = column.infer_objects()
+    if column.dtype.kind in "biuf":
+        return column.to_numpy()
+    cells = zip(column, column.isna(), strict=True)
+    return np.array(["" if missing else str(cell) for cell, missing in cells], object)
 
 
 def _as_frame(table: pa.Table) -> pd.DataFrame:
@@ -127,12 +132,9 @@ def _is_text(column: pa.Array) -> bool:
     return bool(pa.types.is_string(column.type) or pa.types.is_large_string(column.type))
 
 
-def _guard(column: pa.Array) -> pa.Array:
+def _guard(text: str) -> str | None:
     """Put an apostrophe before text that a spreadsheet would run as a formula."""
-    if not _is_text(column):
-        return column
-    guarded = pc.replace_substring_regex(column, _FORMULA_START, r"'\1")
-    return pc.if_else(pc.equal(guarded, ""), None, guarded)
+    return f"'{text}" if text.startswith(_FORMULA_START) else text or None
 
 
 def _unguard(column: pa.Array) -> pa.Array:

@@ -36,6 +36,15 @@ def load(source: Source, overrides: Mapping[str, Any] | None = None) -> Scenario
     `source` is a path, a bundled name, a dictionary as parsed from TOML, or a scenario that is
     loaded already. `overrides` maps dotted keys, such as "server.cpu", to new values.
     """
+    scenario = read_scenario(source, overrides)
+    if not (scenario.settings.devices or scenario.settings.traces or scenario.bcfl):
+        problem = "nothing to simulate; add [[devices]] or [[traces]]"
+        raise InputError(f"{scenario.origin}: devices: {problem}")
+    return scenario
+
+
+def read_scenario(source: Source, overrides: Mapping[str, Any] | None) -> Scenario:
+    """The same, but the servers may have nothing to do."""
     overrides = with_seed(overrides, None)
     if isinstance(source, Scenario):
         if not overrides:

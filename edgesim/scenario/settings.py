@@ -111,8 +111,6 @@ class Settings(Section):
 
     @model_validator(mode="after")
     def _check_whole(self) -> Self:
-        if not (self.devices or self.traces or self.bcfl):
-            raise KeyProblem("devices", "nothing to simulate; add [[devices]] or [[traces]]")
         if self.duration is None and (self.devices or not self.traces):
             raise KeyProblem("duration", 'missing; say when arrivals stop, like "10 min"')
         if self.network.topology and self.bcfl and self.bcfl.topology:

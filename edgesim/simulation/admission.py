@@ -2,11 +2,10 @@
 
 import math
 
-from allocators.compiled import inlined, kernel
+from allocators.compiled import kernel
 from allocators.feasibility import load_of_sums
-from allocators.physics import full_rate
+from allocators.physics import Floats, full_rate
 from edgesim.simulation.causes import is_impossible
-from edgesim.simulation.progress import advance, due_time, end_stage, is_sending, stage_time, sweep
 from edgesim.simulation.state import (
     CANCELLED,
     CHANGED,
@@ -15,63 +14,54 @@ from edgesim.simulation.state import (
     FAULT,
     FEASIBILITY,
     IMPOSSIBLE,
+    NO_CAUSE,
     PENDING,
     REJECTED,
+    SENDING,
     STORAGE,
     Record,
     Records,
 )
+from edgesim.simulation.work import due_time, end_stage, stage_time, sweep
+from edgesim.workload import columns
 
 _FULL = 1.0 + 1e-12  # a full server plus rounding
 
 
 @kernel
-def admit_task(
-    jobs: Records, state: Records, ledger: Records, task_id: int, next_epoch: float
-) -> int:
-    """Advance to a task's arrival, and take it in or refuse it."""
-    task = ledger[task_id % len(ledger)]
-    news = advance(jobs, state, ledger, task.arrival)
-    return news | _admit(jobs, state[0], ledger, task, False, task.bits, next_epoch)
-
-
-@kernel
-def admit_bcfl(jobs: Records, state: Records, ledger: Records, work: Records, stored: float) -> int:
-    """The same for a piece of BCFL work, given as an array of one task record."""
-    news = advance(jobs, state, ledger, work[0].arrival)
-    return news | _admit(jobs, state[0], ledger, work[0], True, stored, 0.0)
-
-
-@kernel
-def cancel_bcfl(jobs: Records, state: Records, ledger: Records, work_id: int) -> int:
+def cancel(jobs: Records, server: Record, tasks: Records, work_id: int) -> int:
     """End one piece of BCFL work, if it still runs."""
-    for index in range(state[0].active):
+    for index in range(server.active):
         if jobs[index].bcfl and jobs[index].task.id == work_id:
             jobs[index].task.outcome = CANCELLED
-            return CHANGED | sweep(jobs, state[0], ledger)
+            return CHANGED | sweep(jobs, server, tasks)
     return 0
 
 
 @kernel
-def drop_all(jobs: Records, state: Records, ledger: Records) -> int:
+def drop_all(jobs: Records, server: Record, tasks: Records) -> int:
     """End every job, as a crash does."""
-    for index in range(state[0].active):
+    for index in range(server.active):
         _refuse(jobs[index], DROPPED, FAULT, math.nan)
-    return CHANGED | sweep(jobs, state[0], ledger)
+    return CHANGED | sweep(jobs, server, tasks)
 
 
 @kernel
-def _admit(
+def admit(
     jobs: Records,
     server: Record,
-    ledger: Records,
-    task: Record,
-    bcfl: bool,
+    tasks: Records,
+    row: Floats,
+    job_id: int,
+    kind: tuple[bool, bool],
     stored: float,
     next_epoch: float,
 ) -> int:
-    job = jobs[server.active]
-    _begin(job, server, task, bcfl, stored)
+    """Take in or refuse a row of the workload. `kind` says if it is BCFL work, and if watched."""
+    job, bcfl = jobs[server.active], kind[0]
+    _copy_task(row, job_id, job.task)
+    _begin(job, server, stored)
+    job.bcfl, job.watched = kind
     server.active += 1
     if not server.up:
         _refuse(job, REJECTED if bcfl else DROPPED, FAULT, math.nan)
@@ -82,19 +72,30 @@ def _admit(
         if server.checks_feasibility and not bcfl and _is_pending(job):
             _check_feasibility(jobs, server, next_epoch)
     if not _is_pending(job):
-        return sweep(jobs, server, ledger)
+        return sweep(jobs, server, tasks)
     # Room for one more job, and behind it for all of them to end at once.
     return CHANGED | (CROWDED if 2 * (server.active + 1) > len(jobs) else 0)
 
 
-@inlined
+@kernel
 def _is_pending(job: Record) -> bool:
     return bool(job.task.outcome == PENDING)
 
 
-@inlined
-def _begin(job: Record, server: Record, task: Record, bcfl: bool, stored: float) -> None:
-    job["task"] = task
+@kernel
+def _copy_task(row: Floats, job_id: int, task: Record) -> None:
+    task.id, task.server = job_id, row[columns.SERVER]
+    task.group, task.device = row[columns.GROUP], row[columns.DEVICE]
+    task.arrival, task.deadline = row[columns.ARRIVAL], row[columns.DEADLINE]
+    task.bits, task.cycles = row[columns.BITS], row[columns.CYCLES]
+    task.power, task.snr = row[columns.POWER], row[columns.SNR]
+    task.upload_end = task.finish = task.bcfl_share = math.nan
+    task.outcome, task.cause, task.comm_energy, task.comp_energy = PENDING, NO_CAUSE, 0.0, 0.0
+
+
+@kernel
+def _begin(job: Record, server: Record, stored: float) -> None:
+    task = job.task
     job.serial = server.admitted
     server.admitted += 1
     job.bits, job.cycles, job.stored = task.bits, task.cycles, stored
@@ -104,7 +105,7 @@ def _begin(job: Record, server: Record, task: Record, bcfl: bool, stored: float)
     job.cpu_need = task.cycles / (server.cpu * task.deadline)
     job.alpha = job.f = job.lost_to_epoch = job.lost_to_band = job.lost_to_cpu = 0.0
     job.bcfl_band_before, job.bcfl_cpu_before = server.bcfl_band_held, server.bcfl_cpu_held
-    job.bcfl, job.overdue, job.idle_renewals = bcfl, False, 0
+    job.overdue, job.idle_renewals = False, 0
 
 
 @kernel
@@ -128,7 +129,7 @@ def _storage_held(jobs: Records, server: Record, only_bcfl: bool) -> float:
     return held
 
 
-@inlined
+@kernel
 def _fits(jobs: Records, server: Record) -> bool:
     return bool(_storage_held(jobs, server, False) <= _FULL * server.storage)
 
@@ -151,9 +152,11 @@ def _check_feasibility(jobs: Records, server: Record, next_epoch: float) -> None
         _refuse(newest, REJECTED, FEASIBILITY, bcfl_cpu if cpu > band else bcfl_band)
 
 
-@inlined
+@kernel
 def _work_left_after(job: Record, seconds: float) -> tuple[float, float]:
     first = min(seconds, stage_time(job))
-    sending, computing = (first, seconds - first) if is_sending(job) else (seconds - first, first)
+    sending, computing = (
+        (first, seconds - first) if job.stage == SENDING else (seconds - first, first)
+    )
     bits = max(job.bits - job.alpha * job.rate * sending, 0.0)
     return bits, max(job.cycles - job.f * computing, 0.0)

@@ -1,17 +1,17 @@
 """The rule that gives each violation one cause."""
 
-from allocators.compiled import inlined, kernel
+from allocators.compiled import kernel
 from allocators.physics import GRACE
 from edgesim.simulation.state import BANDWIDTH, CPU, EPOCH, IMPOSSIBLE, Record
 
 
-@inlined
+@kernel
 def is_impossible(job: Record) -> bool:
     """Whether the job would miss its deadline even alone on the server."""
     return bool(job.band_need + job.cpu_need > 1.0 + GRACE)
 
 
-@inlined
+@kernel
 def charge_standstill(job: Record, server: Record, sending: bool, seconds: float) -> None:
     """Book time that a job spent with no share of the resource that its stage needs."""
     if job.awaiting_epoch:

@@ -1,15 +1,27 @@
-"""SimPy's environment, with events at exact absolute times."""
+"""SimPy's environment, with events at exact absolute times, and the loop's events among them."""
 
+import itertools
+import math
+from collections.abc import Callable, Generator
 from heapq import heappush
+from typing import Any
 
 import simpy
 from simpy.events import NORMAL, EventPriority
 
-LAST = EventPriority(2)  # after all else that happens at the same instant
+from edgesim.simulation.calendar import NEVER, PRIORITY
+
+Moment = tuple[float, int]  # an event's time and rank
 
 
 class Clock(simpy.Environment):
-    """Simulated time, in seconds."""
+    """Simulated time, in seconds. A step is one SimPy event, or the loop's up to the next."""
+
+    def __init__(self, play_until: Callable[[Moment], None] | None = None) -> None:
+        super().__init__(0.0)
+        self.loop_next: Moment = math.inf, NEVER
+        self.unfinished = 0  # of the processes that `spawn` has started
+        self._play_until = play_until
 
     def at(self, time: float, priority: EventPriority = NORMAL) -> simpy.Event:
         """An event at `time`, or now if that has passed.
@@ -20,3 +32,34 @@ class Clock(simpy.Environment):
         event._ok, event._value = True, None
         heappush(self._queue, (max(time, self._now), priority, next(self._eid), event))
         return event
+
+    def spawn(self, steps: Generator[simpy.Event, Any, None]) -> None:
+        """Start a process that the end of the run waits for."""
+
+        def counted() -> Generator[simpy.Event, Any, None]:
+            yield from steps
+            self.unfinished -= 1
+
+        self.unfinished += 1
+        self.process(counted())
+
+    def peek(self) -> float:
+        """The time of the next event, or infinity."""
+        return min(super().peek(), self.loop_next[0])
+
+    def step(self) -> None:
+        """Play whichever comes first."""
+        time, priority, order, _ = self._queue[0] if self._queue else (math.inf, 0, 0, None)
+        own = float(time), priority * PRIORITY + order
+        if self._play_until and self.loop_next < own:
+            self._play_until(own)
+        else:
+            super().step()
+
+    def lend(self) -> tuple[float, int]:
+        """The time and the count of booked events, for the loop to carry on."""
+        return float(self._now), next(self._eid)
+
+    def take_back(self, now: float, booked: int, loop_next: Moment) -> None:
+        """Carry on from where the loop has paused."""
+        self._now, self._eid, self.loop_next = now, itertools.count(booked), loop_next

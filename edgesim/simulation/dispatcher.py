@@ -1,85 +1,90 @@
-"""Putting a server's problem to its allocator, and holding the allocator to its contract."""
+"""Starting a server's allocator, asking it if it is in Python, and holding it to its contract."""
 
 import operator
-from collections.abc import Callable
 
 import numpy as np
 
-from allocators.base import Allocator
-from allocators.contract import (
-    STATUSES,
-    allocation_fault,
-    describe_exception,
-    pass_on_interruption,
-)
-from allocators.problem import Allocation, Problem, problem_of_table
+from allocators.base import Setting
+from allocators.contract import STATUSES, allocation_fault, describe_exception, pass_on_interruption
+from allocators.native import Native
+from allocators.physics import Floats
+from allocators.plugins import Choice
+from allocators.problem import ROWS, Allocation, Problem, problem_of_table
 from edgesim.errors import AllocatorError
-from edgesim.simulation.epochs import STARVATION_RENEWALS, STARVED, adopt, job_table
-from edgesim.simulation.state import Records
+from edgesim.scenario import Scenario
+from edgesim.simulation.epochs import STARVATION_RENEWALS
+from edgesim.simulation.state import ITERATIONS, STARVED, STATUS, Record
+from edgesim.simulation.world import World
+from edgesim.workload.streams import stream
 
-EpochLog = Callable[[float, Records], None]  # takes the time and the active jobs
+_CODES = {status: code for code, status in enumerate(STATUSES)}
 
 
 class Dispatcher:
-    """Runs one server's epochs and counts how they went."""
+    """One server's allocator."""
 
-    def __init__(
-        self, allocator: Allocator, title: str, state: Records, log: EpochLog | None = None
-    ) -> None:
-        """`title` names the allocator and its server in errors."""
-        self._allocator, self._title, self._state, self._log = allocator, title, state, log
-        self._capacity = tuple(float(state[name][0]) for name in ("bandwidth", "cpu", "gamma"))
-        self._statuses = dict.fromkeys(STATUSES, 0)
-        self._iterations = 0
-
-    def counts(self) -> dict[str, int]:
-        """The `solver` figures of the summary."""
-        return {
-            "epochs": sum(self._statuses.values()),
-            "iterations": self._iterations,
-            "infeasible": self._statuses["infeasible"],
-            "unconverged": self._statuses["unconverged"],
-        }
-
-    def run_epoch(self, jobs: Records, now: float) -> float:
-        """Set the active jobs' shares. Returns the time of their next change."""
-        table = job_table(jobs, self._state)
-        count = table.shape[1]
-        if not count:
-            return np.inf
-        bandwidth, cpu, gamma = self._capacity
+    def __init__(self, scenario: Scenario, server: str, choice: Choice) -> None:
+        self._spec = scenario.servers[server]
+        self._capacity = self._spec.bandwidth, self._spec.cpu, self._spec.gamma
+        self._title = f"allocator {choice.name!r} on server {server!r}"
+        setting = Setting(
+            rng=stream(scenario.seed, "allocator", choice.short_name, server),
+            epoch=scenario.policy.epoch,
+            late=scenario.policy.late,
+            has_bcfl=scenario.bcfl is not None,
+        )
         try:
-            allocation = self._allocator.allocate(
-                problem_of_table(bandwidth, cpu, gamma, table, now)
-            )
+            self.allocator = choice.started(setting)
+        except (Exception, SystemExit) as error:
+            message = f"allocator {choice.name!r}, while starting, {describe_exception(error)}"
+            raise AllocatorError(message) from error
+
+    def install(self, server: Record) -> None:
+        """Let the loop call the allocator itself, if it is a kernel."""
+        if isinstance(self.allocator, Native):
+            server["allocator"] = self.allocator.address()
+            server["context"] = self.allocator.context(self._spec)
+
+    def problem(self, world: World, count: int, now: float) -> Problem:
+        """A copy of the job table that the loop has written, which its reader may change."""
+        bandwidth, cpu, gamma = self._capacity
+        return problem_of_table(bandwidth, cpu, gamma, _rows(world, count)[:ROWS].copy(), now)
+
+    def decide(self, world: World, count: int, now: float) -> None:
+        """Put the problem to the allocator, and write its answer where the loop expects it."""
+        try:
+            answer = self.allocator.allocate(self.problem(world, count, now))
         except (Exception, SystemExit) as error:
             pass_on_interruption(error)
-            raise self._error(jobs, now, describe_exception(error)) from error
-        wake = self._adopt(jobs, now, allocation)
-        if self._log:
-            self._log(now, jobs[:count])
-        return wake
-
-    def _adopt(self, jobs: Records, now: float, allocation: Allocation) -> float:
+            raise self._error(world, count, now, describe_exception(error)) from error
         try:
-            alpha, f = np.asarray(allocation.alpha, float), np.asarray(allocation.f, float)
-            wake = adopt(jobs, self._state, alpha, f) if alpha.ndim == f.ndim == 1 else -np.inf
-            self._statuses[allocation.status] += 1
-            self._iterations += operator.index(allocation.iterations)
+            alpha, f = np.asarray(answer.alpha, float), np.asarray(answer.f, float)
+            world.message[STATUS] = _CODES[answer.status]
+            world.message[ITERATIONS] = operator.index(answer.iterations)
+            well_formed = alpha.shape == f.shape == (count,)
         except (AttributeError, KeyError, OverflowError, TypeError, ValueError):
-            wake = -np.inf
-        if wake == STARVED:
+            well_formed = False
+        if not well_formed:
+            fault = allocation_fault(self.problem(world, count, now), answer)
+            raise self._error(world, count, now, fault)
+        rows = _rows(world, count)
+        rows[ROWS], rows[ROWS + 1] = alpha, f
+
+    def refusal(self, world: World, count: int, now: float, reason: int) -> AllocatorError:
+        """Why the loop would not adopt the shares."""
+        fault: str | None
+        if reason & STARVED:
             fault = f"starves its jobs: none has moved for {STARVATION_RENEWALS} missed deadlines"
-            raise self._error(jobs, now, fault)
-        if wake < 0:
-            raise self._error(jobs, now, allocation_fault(self._problem(jobs, now), allocation))
-        return wake
+        else:
+            alpha, f = _rows(world, count)[ROWS:]
+            fault = allocation_fault(self.problem(world, count, now), Allocation(alpha, f))
+        return self._error(world, count, now, fault)
 
-    def _problem(self, jobs: Records, now: float) -> Problem:
-        bandwidth, cpu, gamma = self._capacity
-        return problem_of_table(bandwidth, cpu, gamma, job_table(jobs, self._state), now)
-
-    def _error(self, jobs: Records, now: float, fault: str | None) -> AllocatorError:
+    def _error(self, world: World, count: int, now: float, fault: str | None) -> AllocatorError:
         error = AllocatorError(f"{self._title}, at {now:.9g} s of simulated time, {fault}")
-        error.problem = self._problem(jobs, now)
+        error.problem = self.problem(world, count, now)
         return error
+
+
+def _rows(world: World, count: int) -> Floats:
+    return world.scratch[: (ROWS + 2) * count].reshape(ROWS + 2, count)

@@ -1,108 +1,168 @@
-"""One simulation: servers, the devices that feed them and the consortium, on one clock."""
+"""Python's side of the event loop: it makes the requests, and attends to each pause."""
 
-import functools
-from collections.abc import Callable, Generator, Iterator
+import math
+from collections.abc import Callable, Iterator, Sequence
 
-import simpy
+import numpy as np
+from simpy.events import URGENT
 
-from allocators.base import Allocator, Setting
-from allocators.contract import describe_exception, pass_on_interruption
+from allocators.physics import Floats
 from allocators.plugins import Choice
-from edgesim.errors import AllocatorError
+from allocators.problem import Problem
+from edgesim.errors import EdgesimError, InputError
 from edgesim.scenario import Scenario
-from edgesim.simulation.clock import Clock
-from edgesim.simulation.consortium import Consortium
-from edgesim.simulation.ledger import Ledger
-from edgesim.simulation.server import Server
-from edgesim.simulation.state import Records
-from edgesim.workload import Workload, columns
-from edgesim.workload.streams import stream
+from edgesim.scenario.checks import MOST_EVENTS
+from edgesim.simulation import loop, state
+from edgesim.simulation.clock import Clock, Moment
+from edgesim.simulation.dispatcher import Dispatcher
+from edgesim.simulation.state import Record, Records
+from edgesim.simulation.task_buffer import Sink, TaskBuffer
+from edgesim.simulation.world import copy_of_server, new_world, with_more_slots
+from edgesim.workload.columns import WIDTH
 
 Progress = Callable[[float], None]  # takes the fraction of the arrivals' time that has passed
-AllocationLog = Callable[[Server, float, Records], None]  # takes the time and the active jobs
+Watcher = Callable[[Record], None]  # takes the record of a job that has ended
+LogSink = Callable[[Records, Sequence[str]], None]  # takes LOGGED rows, and BCFL jobs' names by id
 
-_TASKS_PER_UPDATE = 256
+_AT_ONCE: Moment = -math.inf, 0  # serve the request, and play nothing
 
 
-class Simulation:
-    """Runs once. Finished task records go to `sink` in blocks, in order of arrival."""
+class Engine:
+    """Finished task records go to `sink` in blocks, in order of arrival."""
 
     def __init__(
-        self,
-        scenario: Scenario,
-        workload: Workload,
-        choice: Choice,
-        sink: Callable[[Records], None],
-        log: AllocationLog | None = None,
+        self, scenario: Scenario, choice: Choice, sink: Sink, log: LogSink | None = None
     ) -> None:
-        self.scenario, self._workload, self._log = scenario, workload, log
-        self._clock, self._ledger = Clock(0.0), Ledger(sink)
-        self.servers = {name: self._server(name, choice) for name in scenario.servers}
-        self.consortium = Consortium(self._clock, scenario, self.servers)
-        self.end = scenario.horizon  # seconds; later if work goes on past the last arrival
+        self.scenario, self.clock = scenario, Clock(self._play_until)
+        self.progress: Progress | None = None
+        self._buffer, self._log = TaskBuffer(sink), log
+        self.world = new_world(scenario, self._buffer.records, log is not None)
+        self.dispatchers = [Dispatcher(scenario, name, choice) for name in scenario.servers]
+        for dispatcher, server in zip(self.dispatchers, self.world.servers, strict=True):
+            dispatcher.install(server)
+        self._chunks: Iterator[Floats] = iter(())
+        self._watchers: dict[tuple[bool, int], Watcher] = {}  # by whether it is BCFL work, and id
+        self._work_names: list[str] = []  # kept for the log alone
+        self._works, self._deciding = 0, False
 
-    def run(self, progress: Progress | None = None) -> None:
-        """Play every arrival, then drain."""
-        self._clock.process(self._devices(progress))
-        try:
-            self._clock.run()
-        except Exception as error:
-            pass_on_interruption(error)
-            # SimPy raises a copy of what a process raised, without its attributes.
-            original = error.__cause__
-            if original is not None and type(original) is type(error):
-                raise original from original.__cause__
-            raise
-        self._ledger.close()
-        departures = (float(server.state["last_departure"][0]) for server in self.servers.values())
-        self.end = max(self.end, *departures)
-        if progress:
-            progress(1.0)
+    def feed(self, chunks: Iterator[Floats]) -> None:
+        """Play these tasks. The first is booked once the processes made so far have started."""
+        self._chunks = (chunk for chunk in chunks if len(chunk))
+        self.clock.at(0.0, URGENT).callbacks.append(lambda _: self._load_arrivals())
 
-    def _server(self, name: str, choice: Choice) -> Server:
-        log = functools.partial(self._log_epoch, name) if self._log else None
-        allocator = self._allocator(name, choice)
-        return Server(self._clock, self.scenario, name, self._ledger, allocator, choice.name, log)
+    def submit_task(self, index: int, row: Sequence[float], watcher: Watcher) -> None:
+        """Hand a server a task, given as a row of the workload."""
+        self._watchers[False, int(self.world.loop["arrived"][0])] = watcher
+        self.world.message[:WIDTH] = row
+        self._request(state.SUBMIT_TASK, index)
 
-    def _log_epoch(self, server: str, time: float, jobs: Records) -> None:
+    def submit_work(
+        self, index: int, row: Sequence[float], name: str, stored: float, watcher: Watcher
+    ) -> int:
+        """The same for BCFL work that holds `stored` bits. Returns its id."""
+        work_id, self._works = self._works, self._works + 1
+        self._watchers[True, work_id] = watcher
         if self._log:
-            self._log(self.servers[server], time, jobs)
+            self._work_names.append(name)
+        self.world.message[:] = *row, work_id, stored
+        self._request(state.SUBMIT_WORK, index)
+        return work_id
 
-    def _allocator(self, server: str, choice: Choice) -> Allocator:
-        setting = Setting(
-            rng=stream(self.scenario.seed, "allocator", choice.short_name, server),
-            epoch=self.scenario.policy.epoch,
-            late=self.scenario.policy.late,
-            has_bcfl=self.scenario.bcfl is not None,
+    def cancel(self, index: int, work_id: int) -> None:
+        """End one piece of BCFL work, if it still runs."""
+        self.world.message[state.WORK_ID] = work_id
+        self._request(state.CANCEL, index)
+
+    def switch(self, index: int, up: bool) -> None:
+        """A server that goes down drops every job, and every task that comes before it is up."""
+        self.world.servers["up"][index] = up
+        if not up:
+            self._request(state.CRASH, index)
+
+    def problem(self, index: int) -> Problem:
+        """A server's jobs as of now. A copy is advanced, so that looking changes nothing."""
+        copy, now = copy_of_server(self.world, index), float(self.clock.now)
+        count = loop.run(copy, state.LOOK, 0, now, 0, *_AT_ONCE)[2]
+        return self.dispatchers[index].problem(copy, count, now)
+
+    def drain(self) -> float:
+        """Play on until the arrivals have stopped and all work has ended. Returns that time."""
+        clock, horizon = self.clock, self.scenario.horizon
+        clock.run(clock.at(horizon))
+        while clock.unfinished or clock.loop_next[0] < math.inf or clock.peek() <= clock.now:
+            clock.step()
+        end = max(horizon, float(self.world.servers["last_departure"].max()))
+        loop.run(self.world, state.CLOSE, 0, end, 0, *_AT_ONCE)
+        self._buffer.close(int(self.world.loop["arrived"][0]))
+        self._flush_log()
+        return end
+
+    def _request(self, request: int, index: int = 0) -> None:
+        if self._deciding:
+            raise EdgesimError("an allocator cannot submit tasks; do that in a SimPy process")
+        self._play_until(_AT_ONCE, request, index)
+
+    def _play_until(self, limit: Moment, request: int = state.RESUME, index: int = 0) -> None:
+        clock, world, (until, rank) = self.clock, self.world, limit
+        while True:
+            now, booked = clock.lend()
+            news, index, count, now, booked, *upcoming = loop.run(
+                world, request, index, now, booked, until, rank
+            )
+            clock.take_back(now, booked, (upcoming[0], int(upcoming[1])))
+            if news != state.DECIDE:
+                break
+            self._deciding, request = True, state.ADOPT
+            self.dispatchers[index].decide(world, count, now)
+            self._deciding = False
+        if news:
+            self._attend(news, index, count, now)
+
+    def _attend(self, news: int, index: int, count: int, now: float) -> None:
+        if news & (state.INVALID | state.STARVED):
+            raise self.dispatchers[index].refusal(self.world, count, now, news)
+        if news & state.ENDLESS:
+            raise self._endless(index, now)
+        if news & state.ENDED:
+            self._announce_ended(index)
+        if news & state.CROWDED:
+            self.world = with_more_slots(self.world, index)
+        if news & state.BUFFER_FULL:
+            self._buffer.make_room(int(self.world.loop["arrived"][0]))
+            self.world = self.world._replace(tasks=self._buffer.records)
+            self.world.loop["oldest"] = self._buffer.oldest
+        if news & state.LOG_FULL:
+            self._flush_log()
+        if news & state.NO_ARRIVALS:
+            self._load_arrivals()
+        if (
+            self.progress
+            and news & (state.TIRED | state.NO_ARRIVALS)
+            and now < self.scenario.horizon
+        ):
+            self.progress(now / self.scenario.horizon)
+
+    def _announce_ended(self, index: int) -> None:
+        server = self.world.servers[index]
+        last = server["first_slot"] + server["slots"] - 1
+        for slot in range(last, last - server["ended"], -1):
+            job = self.world.jobs[slot]
+            self._watchers.pop((bool(job["bcfl"]), int(job["task"]["id"])))(job["task"])
+        server["ended"] = 0
+
+    def _load_arrivals(self) -> None:
+        if (chunk := next(self._chunks, None)) is not None:
+            self.world = self.world._replace(arrivals=np.ascontiguousarray(chunk))
+            self._request(state.NEW_ARRIVALS)
+
+    def _flush_log(self) -> None:
+        if self._log:
+            self._log(self.world.log[: self.world.loop["logged"][0]], self._work_names)
+            self.world.loop["logged"] = 0
+
+    def _endless(self, index: int, now: float) -> InputError:
+        return InputError(
+            f"on server {list(self.scenario.servers)[index]!r} at {now:.9g} s, the next job needs "
+            f"{self.world.message[0] - now:.3g} s, over {MOST_EVENTS:.0e} epochs; check the units "
+            'of its size and channel, or set policy.epoch = "event"'
         )
-        try:
-            return choice.started(setting)
-        except (Exception, SystemExit) as error:
-            message = f"allocator {choice.name!r}, while starting, {describe_exception(error)}"
-            raise AllocatorError(message) from error
-
-    def _devices(self, progress: Progress | None) -> Generator[simpy.Event, None, None]:
-        """Deliver each task to its server at its time."""
-        servers, at = list(self.servers.values()), self._clock.at
-        for task_id, time, server, next_time in self._arrivals():
-            if task_id == 0:
-                yield at(time)
-            # Booked first, so that the server can see whether another arrival shares this instant.
-            following = None if next_time is None else at(next_time)
-            servers[server].arrive(task_id, time)
-            if progress and task_id % _TASKS_PER_UPDATE == 0 and time < self.scenario.horizon:
-                progress(time / self.scenario.horizon)
-            if following is not None:
-                yield following
-
-    def _arrivals(self) -> Iterator[tuple[int, float, int, float | None]]:
-        """Each task's id, time and server, with the time of the task after it."""
-        chunks = (chunk for chunk in self._workload.chunks() if len(chunk))
-        chunk = next(chunks, None)
-        while chunk is not None:
-            ahead = next(chunks, None)
-            times = chunk[:, columns.ARRIVAL].tolist()
-            next_times = [*times[1:], None if ahead is None else float(ahead[0, columns.ARRIVAL])]
-            servers = chunk[:, columns.SERVER].astype(int).tolist()
-            yield from zip(self._ledger.open(chunk), times, servers, next_times, strict=True)
-            chunk = ahead

@@ -1,26 +1,21 @@
 """An epoch's two ends: the problem that goes to the allocator and the shares that come back."""
 
-import math
-
 import numpy as np
 
 from allocators import problem
 from allocators.compiled import kernel
 from allocators.contract import fits_capacity
 from allocators.physics import Floats
-from edgesim.simulation.progress import CLOCK_ROUNDING, next_change, stage_time
-from edgesim.simulation.state import Records
+from edgesim.simulation.state import INVALID, LOG_FULL, LOG_ROWS, STARVED, Record, Records
+from edgesim.simulation.work import CLOCK_ROUNDING, stage_time
 
-INVALID, STARVED = -1.0, -2.0  # what `adopt` returns in place of a time
 STARVATION_RENEWALS = 50
 _STANDSTILL = 1e6  # a stage that would take this many time budgets is not moving
 
 
 @kernel
-def job_table(jobs: Records, state: Records) -> Floats:
-    """A new table of the active jobs, which the allocator may do with as it likes."""
-    server = state[0]
-    table = np.empty((problem.ROWS, server.active))
+def fill_table(jobs: Records, server: Record, table: Floats) -> None:
+    """Write the active jobs as an allocator sees them."""
     for index in range(server.active):
         job = jobs[index]
         table[problem.BITS, index] = job.bits
@@ -32,15 +27,11 @@ def job_table(jobs: Records, state: Records) -> Floats:
         table[problem.BCFL, index] = job.bcfl
         table[problem.OVERDUE, index] = job.overdue
         table[problem.ID, index] = job.serial
-    return table
 
 
 @kernel
-def adopt(jobs: Records, state: Records, alpha: Floats, f: Floats) -> float:
-    """Check and set the shares. Returns the time of the next change, INVALID or STARVED."""
-    server = state[0]
-    if len(alpha) != server.active or len(f) != server.active:
-        return INVALID
+def adopt(jobs: Records, server: Record, alpha: Floats, f: Floats) -> int:
+    """Check and set the shares. Returns INVALID, STARVED or 0."""
     if not (fits_capacity(alpha, 1.0) and fits_capacity(f, server.cpu)):
         return INVALID
     cpu_excess, standstill, renewals = 0.0, True, 0
@@ -53,16 +44,29 @@ def adopt(jobs: Records, state: Records, alpha: Floats, f: Floats) -> float:
             standstill = stage_time(job) > _STANDSTILL * budget
             renewals = max(renewals, job.idle_renewals)
     server.cpu_is_scarcer, server.standstill = cpu_excess > 0.0, standstill
-    return STARVED if standstill and renewals >= STARVATION_RENEWALS else next_change(jobs, state)
+    return STARVED if standstill and renewals >= STARVATION_RENEWALS else 0
 
 
+@kernel
+def log_shares(jobs: Records, server: Record, index: int, log: Records, loop: Record) -> int:
+    """Add a row for each active job. Returns LOG_FULL or 0."""
+    for place in range(server.active):
+        job, row = jobs[place], log[loop.logged + place]
+        row.time, row.server, row.id, row.bcfl = server.now, index, job.task.id, job.bcfl
+        row.alpha, row.f = job.alpha, job.f
+    loop.logged += server.active
+    return LOG_FULL if loop.logged >= LOG_ROWS else 0
+
+
+@kernel
 def next_on_grid(now: float, period: float) -> float:
     """The first multiple of `period` from now on; `now` itself if only rounding parts them."""
     rounding = CLOCK_ROUNDING * now
-    time = math.ceil((now - rounding) / period) * period
+    time = float(np.ceil((now - rounding) / period)) * period
     return now if time <= now + rounding else time
 
 
+@kernel
 def after_on_grid(now: float, period: float) -> float:
     """The multiple of `period` that follows the one at `now`."""
-    return (round(now / period) + 1) * period
+    return (float(np.rint(now / period)) + 1.0) * period

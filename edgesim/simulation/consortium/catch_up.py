@@ -31,7 +31,7 @@ class CatchUp:
         for member in self._members.live():
             if member.replica.height < self._settled and member.index not in self._fetching:
                 self._fetching.add(member.index)
-                self._members.clock.process(self._fetch(member))
+                self._members.clock.spawn(self._fetch(member))
 
     def _fetch(self, member: Member) -> Steps[None]:
         members, clock, replica = self._members, self._members.clock, member.replica

@@ -4,7 +4,6 @@ import itertools
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from simpy.events import URGENT
 
 from edgesim.scenario import Scenario
@@ -21,6 +20,7 @@ from edgesim.simulation.consortium.raft import Raft
 from edgesim.simulation.consortium.rounds import Round
 from edgesim.simulation.consortium.routes import Routes
 from edgesim.simulation.consortium.succession import Succession
+from edgesim.simulation.consortium.tables import Table
 from edgesim.simulation.consortium.view import View
 from edgesim.simulation.server import Server
 from edgesim.workload.boundaries import Boundaries
@@ -41,9 +41,9 @@ class Consortium:
         if bcfl := scenario.bcfl:
             self._members = Members(clock, bcfl, self._servers, self._federation(bcfl))
             self._consensus = self._choose_consensus(self._members)
-            clock.process(self._start_rounds(self._members, self._consensus))
+            clock.spawn(self._start_rounds(self._members, self._consensus))
 
-    def tables(self) -> dict[str, pd.DataFrame]:
+    def tables(self) -> dict[str, Table]:
         """The result files, by stem."""
         if (members := self._members) is None:
             return {"rounds": tables.rounds_table([])}
@@ -56,12 +56,14 @@ class Consortium:
             frames["learning"] = tables.learning_table(members.rounds, members.federation)
         return frames
 
+    def counted_rounds(self) -> Table:
+        """The rounds that start after the warm-up."""
+        rounds = self._members.rounds if self._members else []
+        return tables.rounds_table([round_ for round_ in rounds if round_.counted])
+
     def summary(self) -> dict[str, Any]:
         """The `bcfl` part of the summary, without the rounds that start in the warm-up."""
-        members = self._members
-        outcomes = (
-            [round_.outcome for round_ in members.rounds if round_.counted] if members else []
-        )
+        members, outcomes = self._members, self.counted_rounds()["outcome"].tolist()
         figures: dict[str, Any] = {
             "servers": len(self._servers),
             "rounds": len(outcomes),
@@ -109,7 +111,7 @@ class Consortium:
             members.rounds.append(
                 Round(number, start, bcfl.deadline, start >= self._scenario.warmup)
             )
-            self._clock.process(consensus.play(members.rounds[-1]))
+            self._clock.spawn(consensus.play(members.rounds[-1]))
 
     def _play_faults(self) -> Steps[None]:
         """A fault takes effect before anything else that happens at the same instant."""
@@ -119,7 +121,6 @@ class Consortium:
             for _, part, up in changes:
                 (down.remove if up else down.add)(part)
                 if len(part) == 1:
-                    server = self._servers[part[0]]
-                    (server.recover if up else server.crash)()
+                    self._servers[part[0]].switch(up)
             if self._consensus:
                 self._consensus.note_faults(down)

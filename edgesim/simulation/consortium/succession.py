@@ -78,7 +78,7 @@ class Succession:
             yield from self._watch(view, updates, given_up)
             if view.decision:
                 self._last = view.decision
-                self._clock.process(self._wind_up(view, view.decision))
+                self._clock.spawn(self._wind_up(view, view.decision))
                 if round_.block:
                     return
                 # That was an earlier round's block; this leader goes on to its own.

@@ -5,46 +5,49 @@ from collections.abc import Sequence
 from itertools import accumulate
 from typing import Any
 
-import pandas as pd
+import numpy as np
+from numpy.typing import NDArray
 
 from edgesim.simulation.consortium.learning import Federation
 from edgesim.simulation.consortium.members import Member
 from edgesim.simulation.consortium.rounds import Round
 
+Table = dict[str, NDArray[Any]]  # columns by name; text is an array of objects
+
 ROUND_COLUMNS = {
     "round": int,
     "start": float,
     "finish": float,
-    "outcome": str,
-    "leader": str,
+    "outcome": object,
+    "leader": object,
     "updates": int,
     "messages": int,
     "energy": float,
     "views": int,
-    "held_by_phase": str,
-    "held_by_server": str,
+    "held_by_phase": object,
+    "held_by_server": object,
 }
 CHAIN_COLUMNS = {
-    "server": str,
+    "server": object,
     "height": int,
     "time": float,
     "round": int,
-    "previous": str,
-    "hash": str,
+    "previous": object,
+    "hash": object,
 }
 BLOCK_COLUMNS = {
     "height": int,
     "round": int,
-    "leader": str,
-    "updates": str,
-    "model": str,
-    "previous": str,
-    "hash": str,
+    "leader": object,
+    "updates": object,
+    "model": object,
+    "previous": object,
+    "hash": object,
 }
 LEARNING_COLUMNS = {"round": int, "time": float, "energy": float, "accuracy": float}
 
 
-def rounds_table(rounds: Sequence[Round]) -> pd.DataFrame:
+def rounds_table(rounds: Sequence[Round]) -> Table:
     """A row for each round, those of the warm-up too."""
     return _table([_round_row(round_) for round_ in rounds], ROUND_COLUMNS)
 
@@ -55,7 +58,7 @@ def _round_row(r: Round) -> tuple[Any, ...]:
     return *agreed, r.views, *r.held_by
 
 
-def chain_table(members: Sequence[Member]) -> pd.DataFrame:
+def chain_table(members: Sequence[Member]) -> Table:
     """A row for each block on each server, with the time at which that server added it."""
     rows = [
         (member.name, block.height, time, block.round, block.previous, block.hash)
@@ -65,7 +68,7 @@ def chain_table(members: Sequence[Member]) -> pd.DataFrame:
     return _table(rows, CHAIN_COLUMNS)
 
 
-def blocks_table(rounds: Sequence[Round]) -> pd.DataFrame:
+def blocks_table(rounds: Sequence[Round]) -> Table:
     """Each committed block, once: repeated for every server it would grow as servers squared."""
     blocks = sorted((r.block for r in rounds if r.block), key=lambda block: block.height)
     rows = [
@@ -75,7 +78,7 @@ def blocks_table(rounds: Sequence[Round]) -> pd.DataFrame:
     return _table(rows, BLOCK_COLUMNS)
 
 
-def learning_table(rounds: Sequence[Round], federation: Federation) -> pd.DataFrame:
+def learning_table(rounds: Sequence[Round], federation: Federation) -> Table:
     """A row for each committed round, with the energy of all rounds up to it, failed ones too."""
     spent = accumulate(round_.energy for round_ in rounds)
     rows = [
@@ -86,17 +89,18 @@ def learning_table(rounds: Sequence[Round], federation: Federation) -> pd.DataFr
     return _table(rows, LEARNING_COLUMNS)
 
 
-def learning_summary(curve: pd.DataFrame, target: float) -> dict[str, float | None]:
+def learning_summary(curve: Table, target: float) -> dict[str, float | None]:
     """The newest model's accuracy, and what it took to reach the target first."""
-    curve = curve.sort_values("time", kind="stable")
-    reached = curve[curve["accuracy"] >= target]
+    order = np.argsort(curve["time"], kind="stable")
+    reached = order[curve["accuracy"][order] >= target]
     return {
-        "accuracy": float(curve["accuracy"].iloc[-1]) if len(curve) else None,
+        "accuracy": float(curve["accuracy"][order[-1]]) if len(order) else None,
         "target_accuracy": target,
-        "time_to_target": float(reached["time"].iloc[0]) if len(reached) else None,
-        "energy_to_target": float(reached["energy"].iloc[0]) if len(reached) else None,
+        "time_to_target": float(curve["time"][reached[0]]) if len(reached) else None,
+        "energy_to_target": float(curve["energy"][reached[0]]) if len(reached) else None,
     }
 
 
-def _table(rows: Sequence[tuple[Any, ...]], columns: dict[str, type]) -> pd.DataFrame:
-    return pd.DataFrame(rows, columns=list(columns)).astype(columns)
+def _table(rows: Sequence[tuple[Any, ...]], columns: dict[str, type]) -> Table:
+    kinds = enumerate(columns.items())
+    return {name: np.array([row[place] for row in rows], kind) for place, (name, kind) in kinds}

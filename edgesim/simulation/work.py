@@ -4,46 +4,42 @@ import math
 
 import numpy as np
 
-from allocators.compiled import inlined, kernel
-from allocators.physics import GRACE, compute_energy, transmit_energy
+from allocators.compiled import kernel
+from allocators.physics import GRACE, Floats, transmit_energy
 from allocators.problem import is_transmitting
+from edgesim.simulation.billing import price_cycles, record_usage
 from edgesim.simulation.causes import blame_missed_deadline, charge_standstill
 from edgesim.simulation.state import (
-    BCFL_ENDED,
     CHANGED,
+    COMPUTING,
     DROPPED,
+    ENDED,
     LATE,
     ON_TIME,
     PENDING,
+    SENDING,
     Record,
     Records,
 )
-from edgesim.simulation.usage import record_usage
 
 CLOCK_ROUNDING = 4 * float(np.finfo(float).eps)  # of the clock's reading
 _WORK_ROUNDING = 1e-12  # of a job's age: what many subtractions from its work can add up to
 
 
-@inlined
-def is_sending(job: Record) -> bool:
-    """Whether the job's present stage uses the band."""
-    return bool(is_transmitting(job.bits, job.cycles, job.bcfl))
-
-
-@inlined
+@kernel
 def stage_time(job: Record) -> float:
     """Seconds to the end of the present stage at the present shares; inf with no share."""
-    return float(job.bits / (job.alpha * job.rate) if is_sending(job) else job.cycles / job.f)
+    return float(job.bits / (job.alpha * job.rate) if job.stage == SENDING else job.cycles / job.f)
 
 
 @kernel
-def advance(jobs: Records, state: Records, ledger: Records, now: float) -> int:
+def advance(jobs: Records, server: Record, usage: Floats, tasks: Records, now: float) -> int:
     """Bring the jobs up to `now`, which is no later than their next stage end or deadline."""
-    server = state[0]
     start, server.now = server.now, now
     if now <= start or server.active == 0:
         return 0
-    _account_shares(jobs, server, start)
+    price_cycles(jobs, server)
+    record_usage(jobs, server, usage, start)
     news = 0
     for index in range(server.active):
         job = jobs[index]
@@ -57,31 +53,15 @@ def advance(jobs: Records, state: Records, ledger: Records, now: float) -> int:
                 _renew(job, server, rounding)
             else:
                 _meet_deadline(job, server, rounding)
-    return news | sweep(jobs, server, ledger) if news else 0
+    return news | sweep(jobs, server, tasks) if news else 0
 
 
-@inlined
-def _account_shares(jobs: Records, server: Record, start: float) -> None:
-    mec_band = bcfl_band = mec_cpu = bcfl_cpu = 0.0
-    for index in range(server.active):
-        job = jobs[index]
-        band, cpu = (job.alpha, 0.0) if is_sending(job) else (0.0, job.f)
-        if job.bcfl:
-            bcfl_band, bcfl_cpu = bcfl_band + band, bcfl_cpu + cpu
-            server.bcfl_band_held += job.alpha * (server.now - start)
-            server.bcfl_cpu_held += job.f / server.cpu * (server.now - start)
-        else:
-            mec_band, mec_cpu = mec_band + band, mec_cpu + cpu
-    in_use = (mec_band, bcfl_band, mec_cpu / server.cpu, bcfl_cpu / server.cpu)
-    record_usage(server, start, server.now, in_use)
-
-
-@inlined
+@kernel
 def work_for(job: Record, server: Record, seconds: float, rounding: float) -> bool:
     """Run a job at its shares, into its second stage if need be. True if a stage ended."""
     ended = False
     while seconds > 0.0 and job.task.outcome == PENDING:
-        sending, needed = is_sending(job), stage_time(job)
+        sending, needed = job.stage == SENDING, stage_time(job)
         if needed == math.inf:
             charge_standstill(job, server, sending, seconds)
             break
@@ -93,7 +73,7 @@ def work_for(job: Record, server: Record, seconds: float, rounding: float) -> bo
             job.lost_to_band += spent * (1.0 - job.alpha)
         else:
             job.cycles = 0.0 if completes else job.cycles - job.f * spent
-            job.task.comp_energy += compute_energy(server.gamma, job.f * spent, job.f)
+            job.task.comp_energy += job.f * spent * job.cycle_energy
             job.lost_to_cpu += spent * (1.0 - job.f / server.cpu)
         seconds -= spent
         if completes:
@@ -102,9 +82,10 @@ def work_for(job: Record, server: Record, seconds: float, rounding: float) -> bo
     return ended
 
 
-@inlined
+@kernel
 def end_stage(job: Record, now: float) -> None:
-    """Note what the job has completed: its upload, or everything."""
+    """Move on to the job's next stage, and note what it has completed: its upload, or all."""
+    job.stage = SENDING if is_transmitting(job.bits, job.cycles, job.bcfl) else COMPUTING
     job.awaiting_epoch = True
     if job.bits == 0.0 and math.isnan(job.task.upload_end):
         job.task.upload_end = now
@@ -112,7 +93,7 @@ def end_stage(job: Record, now: float) -> None:
         job.task.outcome = LATE if job.overdue else ON_TIME
 
 
-@inlined
+@kernel
 def due_time(start: float, budget: float) -> float:
     """`start + budget`, rounded up so that the clock never shortens a deadline."""
     due = start + budget
@@ -136,7 +117,7 @@ def _meet_deadline(job: Record, server: Record, rounding: float) -> None:
         _renew(job, server, rounding)
 
 
-@inlined
+@kernel
 def _deadline_is_an_event(job: Record, server: Record) -> bool:
     """A renewed deadline wakes only a server on which nothing moves.
 
@@ -145,7 +126,7 @@ def _deadline_is_an_event(job: Record, server: Record) -> bool:
     return bool(server.standstill or not job.overdue)
 
 
-@inlined
+@kernel
 def _renew(job: Record, server: Record, rounding: float) -> None:
     """Give an overdue job its time budget afresh, once for each time that it has run out."""
     budget = max(job.task.deadline, rounding)
@@ -154,7 +135,7 @@ def _renew(job: Record, server: Record, rounding: float) -> None:
 
 
 @kernel
-def sweep(jobs: Records, server: Record, ledger: Records) -> int:
+def sweep(jobs: Records, server: Record, tasks: Records) -> int:
     """Move out the jobs that have an outcome, and keep the others in order."""
     kept = 0
     for index in range(server.active):
@@ -165,19 +146,18 @@ def sweep(jobs: Records, server: Record, ledger: Records) -> int:
             kept += 1
             continue
         job.task.finish = server.last_departure = server.now
-        if job.bcfl:
-            server.ended_bcfl += 1
-            jobs[len(jobs) - server.ended_bcfl] = job
-        else:
-            ledger[job.task.id % len(ledger)] = job.task
+        if job.watched:
+            server.ended += 1
+            jobs[len(jobs) - server.ended] = job
+        if not job.bcfl:
+            tasks[job.task.id % len(tasks)] = job.task
     server.active = kept
-    return BCFL_ENDED if server.ended_bcfl else 0
+    return ENDED if server.ended else 0
 
 
 @kernel
-def next_change(jobs: Records, state: Records) -> float:
+def next_change(jobs: Records, server: Record) -> float:
     """When a stage next ends or a deadline passes; inf with no jobs."""
-    server = state[0]
     soonest = math.inf
     for index in range(server.active):
         job = jobs[index]

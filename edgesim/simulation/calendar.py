@@ -1,0 +1,43 @@
+"""The loop's pending events: one for each server and one for the next arrival, as a tournament.
+
+Events go by time and then by rank, as SimPy's do, so the two calendars merge into one order.
+"""
+
+import math
+
+import numpy as np
+
+from allocators.compiled import kernel
+from edgesim.simulation.state import Records
+
+PRIORITY = 2**56  # a rank is SimPy's priority times this, plus the order of booking
+NORMAL, LAST = PRIORITY, 2 * PRIORITY  # LAST is after all else that happens at the same instant
+NEVER = 2**63 - 1
+
+_EVENT = np.dtype([("time", np.float64), ("rank", np.int64), ("owner", np.int64)])
+
+
+def new_calendar(owners: int) -> Records:
+    """The second half holds each owner's event. Entry `i` is the earlier of `2 i` and `2 i + 1`."""
+    calendar = np.zeros(2 * owners, _EVENT)
+    calendar["time"], calendar["rank"] = math.inf, NEVER
+    calendar["owner"][owners:] = np.arange(owners)
+    return calendar
+
+
+@kernel
+def book(calendar: Records, owner: int, time: float, rank: int) -> None:
+    """Replace the owner's event; an infinite time withdraws it. The earliest is then entry 1."""
+    place = len(calendar) // 2 + owner
+    calendar[place].time, calendar[place].rank = time, rank if time < math.inf else NEVER
+    while place > 1:
+        other = calendar[place ^ 1]
+        later = precedes(other.time, other.rank, calendar[place].time, calendar[place].rank)
+        calendar[place // 2] = calendar[place ^ later]
+        place //= 2
+
+
+@kernel
+def precedes(time: float, rank: int, other_time: float, other_rank: int) -> bool:
+    """Whether the one event comes before the other."""
+    return (time < other_time) | ((time == other_time) & (rank < other_rank))
