@@ -1,8 +1,9 @@
 """Allocators of one server's bandwidth and CPU: a Problem goes in, an Allocation comes out."""
 
-from allocators.base import Allocator, OptionError, Setting
 from allocators.checking import check_allocator
-from allocators.problem import Allocation, Problem
+from allocators.core.base import Allocator, OptionError, Setting
+from allocators.core.problem import Allocation, Problem
+from allocators.loading import registry as registry
 from allocators.solving import Solution, solve
 
 __all__ = [

@@ -5,11 +5,11 @@ import math
 
 import numpy as np
 
-from allocators.base import require_between, require_count
-from allocators.compiled import entry, kernel
-from allocators.native import NO_CLAIM, Context, Native, Verdict, draw_at
-from allocators.physics import Floats
-from allocators.problem import BCFL, BITS, CYCLES, is_on_air
+from allocators.core.base import require_between, require_count
+from allocators.core.compiled import entry, kernel
+from allocators.core.native import NO_CLAIM, Context, Native, Verdict, draw_at
+from allocators.core.physics import Floats
+from allocators.core.problem import BCFL, BITS, CYCLES, is_on_air
 
 
 @entry
@@ -82,7 +82,7 @@ def _draw(context: Context, work: Floats, capacity: float, shares: Floats) -> No
         shares[job] = shares[job] / total * capacity
 
 
-@kernel
+@entry  # no other kind may call itself
 def _pairwise_sum(values: Floats) -> float:
     """In NumPy's order of adding. Under load, other rounding would grow and change a seed's run."""
     count = len(values)
@@ -95,7 +95,7 @@ def _pairwise_sum(values: Floats) -> float:
         total += (lanes[4] + lanes[5]) + (lanes[6] + lanes[7])
         for place in range(whole, count):
             total += values[place]
-        return total
+        return float(total)
     half = count // 16 * 8
     return _pairwise_sum(values[:half]) + _pairwise_sum(values[half:])
 

@@ -8,12 +8,12 @@ from typing import Literal
 
 import numpy as np
 
-from allocators.base import Allocator, Setting
-from allocators.contract import allocation_fault, describe_exception, pass_on_interruption
-from allocators.feasibility import load
-from allocators.physics import GRACE
-from allocators.plugins import Offer, choose
-from allocators.problem import Allocation, Problem
+from allocators.core.base import Allocator, Setting
+from allocators.core.contract import allocation_fault, describe_exception, pass_on_interruption
+from allocators.core.feasibility import load
+from allocators.core.physics import GRACE
+from allocators.core.problem import Allocation, Problem
+from allocators.loading.plugins import Offer, choose
 
 _SIZES = (1, 2, 7, 60)
 _LOADS = (0.01, 0.6, 0.98, 1.5, 30.0)

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from allocators.base import OptionError, Setting
-from allocators.contract import allocation_fault
-from allocators.physics import GRACE, Flags, Floats
-from allocators.plugins import Choice, Offer, choose
-from allocators.problem import Problem, Status
+from allocators.core.base import OptionError, Setting
+from allocators.core.contract import allocation_fault
+from allocators.core.physics import GRACE, Flags, Floats
+from allocators.core.problem import Problem, Status
+from allocators.loading.plugins import Choice, Offer, choose
 
 _ARGUMENTS = tuple(inspect.signature(Problem).parameters)
 

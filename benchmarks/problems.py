@@ -6,7 +6,7 @@ import cvxpy as cp
 import numpy as np
 
 from allocators import Allocation, Problem
-from allocators.physics import Floats, full_rate
+from allocators.core.physics import Floats, full_rate
 
 _BANDWIDTH, _CPU = 20e6, 20e9
 

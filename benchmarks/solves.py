@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from allocators import Allocation, Problem, Setting
-from allocators.registry import create
+from allocators.loading.registry import create
 from benchmarks.problems import generate, solve_with_clarabel
 
 _ALLOCATORS = ("exact", "mc-admm")

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from allocators.problem import Problem
+    from allocators.core.problem import Problem
 
 
 class EdgesimError(Exception):

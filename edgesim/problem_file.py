@@ -7,10 +7,10 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, StrictBool, ValidationError
 
-from allocators.problem import Problem
+from allocators.core.problem import Problem
 from edgesim.errors import InputError
 from edgesim.files.text import read_text
-from edgesim.scenario import fields
+from edgesim.scenario.keys import fields
 
 _MEASURES = ("bits", "cycles", "deadline", "power", "snr")
 _MOST_ID = 2**53  # the job table holds floats

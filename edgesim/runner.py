@@ -12,17 +12,17 @@ from typing import Any
 
 import pyarrow as pa
 
-from allocators.base import OptionError
-from allocators.contract import pass_on_interruption
-from allocators.plugins import Choice, Offer, choose
-from allocators.registry import is_file_reference
-from edgesim.advice import advise
+from allocators.core.base import OptionError
+from allocators.core.contract import pass_on_interruption
+from allocators.loading.plugins import Choice, Offer, choose
+from allocators.loading.registry import is_file_reference
+from edgesim.advice.gathering import advise
 from edgesim.errors import AllocatorError, EdgesimError, InputError
 from edgesim.results import Result
 from edgesim.results.columns import Columns, to_arrow
+from edgesim.results.csv_files import CsvFolder
 from edgesim.results.folder import staged
 from edgesim.results.recording import Recording, write_inputs, write_json
-from edgesim.results.tables import CsvFolder
 from edgesim.scenario import Scenario, load
 from edgesim.scenario.loading import Source, read_scenario, with_seed
 from edgesim.simulation.engine import Progress

@@ -8,18 +8,18 @@ from typing import Any
 import simpy
 from simpy.events import URGENT
 
-from allocators.base import Allocator
-from allocators.physics import signal_to_noise
-from allocators.plugins import Offer
-from allocators.problem import Problem
+from allocators.core.base import Allocator
+from allocators.core.physics import signal_to_noise
+from allocators.core.problem import Problem
+from allocators.loading.plugins import Offer
 from edgesim.errors import InputError, suggest
 from edgesim.results import Result
 from edgesim.results.recording import Recording
 from edgesim.runner import Run, prepare
 from edgesim.scenario import Scenario, units
-from edgesim.scenario.fields import to_name
+from edgesim.scenario.keys.fields import to_name
+from edgesim.scenario.keys.sources import KINDS
 from edgesim.scenario.loading import with_seed
-from edgesim.scenario.sources import KINDS
 
 
 class ServerView:

@@ -4,14 +4,14 @@ import math
 
 import numpy as np
 
-from allocators import exact
-from allocators.compiled import entry
-from allocators.lookahead.outlook import observe
+from allocators.core.compiled import entry
+from allocators.core.native import NO_CLAIM, Context, Native, Verdict, address_of, decide_at
+from allocators.core.physics import Floats
+from allocators.core.problem import BITS, CYCLES, RATE
+from allocators.exact import prices
+from allocators.lookahead.forecast import observe
 from allocators.lookahead.processor import plan_processor
 from allocators.lookahead.uplink import plan_uplink
-from allocators.native import NO_CLAIM, Context, Native, Verdict, address_of, decide_at
-from allocators.physics import Floats
-from allocators.problem import BITS, CYCLES, RATE
 
 # Shares that hold for this part of the tasks' time leave no later epoch to make up for a wait.
 _LONGEST_EPOCH = 0.45
@@ -21,8 +21,8 @@ _LONGEST_EPOCH = 0.45
 def _plan(
     context: Context, table: Floats, memory: Floats, log: Floats, alpha: Floats, f: Floats
 ) -> Verdict:
-    outlook = observe(context, table, memory)
-    if outlook.coverage > _LONGEST_EPOCH:  # the static problem is then the better model
+    forecast = observe(context, table, memory)
+    if forecast.coverage > _LONGEST_EPOCH:  # the static problem is then the better model
         verdict: Verdict = decide_at(context.addresses[0], (context, table, memory, log, alpha, f))
         return verdict
     airtime, computing = np.empty(len(f)), np.empty(len(f))  # seconds, each job alone
@@ -31,8 +31,8 @@ def _plan(
             table[BITS, job] / table[RATE, job],
             table[CYCLES, job] / context.cpu,
         )
-    upload_end = plan_uplink(table, airtime, computing, outlook, alpha)
-    plan_processor(table, airtime, computing, upload_end, outlook, f)
+    upload_end = plan_uplink(table, airtime, computing, forecast, alpha)
+    plan_processor(table, airtime, computing, upload_end, forecast, f)
     for job in range(len(f)):
         f[job] *= context.cpu
     return NO_CLAIM, 0, math.nan
@@ -44,4 +44,4 @@ class Lookahead(Native):
     decide = _plan
 
     def addresses(self) -> tuple[int, int]:
-        return address_of(exact.decide) if self.setting.epoch else 0, 0
+        return address_of(prices.decide) if self.setting.epoch else 0, 0

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from allocators.compiled import kernel
-from allocators.lookahead.outlook import Outlook
+from allocators.core.compiled import kernel
+from allocators.core.physics import Floats
+from allocators.core.problem import BCFL, DEADLINE, OVERDUE
+from allocators.core.sorting import Indices
+from allocators.lookahead.forecast import Forecast
 from allocators.lookahead.queueing import burden_of, grant, in_turn, on_grid, side_by_side
 from allocators.lookahead.windows import is_possible, training_due
-from allocators.physics import Floats
-from allocators.problem import BCFL, DEADLINE, OVERDUE
-from allocators.sorting import Indices
 
 _CALM = 0.4  # up to this pressure on the CPU, jobs run just in time
 _MOST_AHEAD = 0.35  # the extra speed at full pressure, as a part of the just-in-time speed
@@ -21,15 +21,15 @@ def plan_processor(
     airtime: Floats,
     computing: Floats,
     upload_end: Floats,
-    outlook: Outlook,
+    forecast: Forecast,
     share: Floats,
 ) -> None:
     """Set each job's share of the CPU."""
-    jobs, work, due, burden, coming = _candidates(table, airtime, computing, upload_end, outlook)
+    jobs, work, due, burden, coming = _candidates(table, airtime, computing, upload_end, forecast)
     served = side_by_side(jobs, work, due, burden)
-    if len(served) < len(jobs) and outlook.cpu_load <= 1.0:
+    if len(served) < len(jobs) and forecast.cpu_load <= 1.0:
         # A passing rush: the jobs that are due last can pause, and catch up when it is over.
-        held, last_epoch = on_grid(work, due, outlook.hold)
+        held, last_epoch = on_grid(work, due, forecast.hold)
         affordable = side_by_side(jobs, work / _DEEPEST_RUSH, due, burden)
         queue = in_turn(affordable, held, last_epoch, burden)
         if len(queue) > len(served):
@@ -37,16 +37,16 @@ def plan_processor(
     free = 1.0
     for job in served:
         free = grant(share, job, work[job] / due[job], free)
-    pressure = max(1.0 - free + coming, outlook.cpu_load)
+    pressure = max(1.0 - free + coming, forecast.cpu_load)
     extra = (1.0 - free) * _MOST_AHEAD * min(max(pressure - _CALM, 0.0) / (1.0 - _CALM), 1.0) ** 2
-    if outlook.keeps_late:
+    if forecast.keeps_late:
         free = _serve_the_late(table, airtime, computing, share, free)
-    _work_ahead(served, due, outlook.hold, min(extra, free), share)
+    _work_ahead(served, due, forecast.hold, min(extra, free), share)
 
 
 @kernel
 def _candidates(
-    table: Floats, airtime: Floats, computing: Floats, upload_end: Floats, outlook: Outlook
+    table: Floats, airtime: Floats, computing: Floats, upload_end: Floats, forecast: Forecast
 ) -> tuple[Indices, Floats, Floats, Floats, float]:
     """The jobs that need the CPU before the next epoch, with their work, due times and burdens.
 
@@ -61,12 +61,12 @@ def _candidates(
         if work[job] == 0.0 or not possible or (table[OVERDUE, job] and not bcfl):
             continue
         if bcfl and airtime[job] > 0.0:
-            due[job] = training_due(airtime[job], work[job], due[job], outlook)
-        if start > 0.0 and start >= outlook.hold:
+            due[job] = training_due(airtime[job], work[job], due[job], forecast)
+        if start > 0.0 and start >= forecast.hold:
             coming += work[job] / (due[job] - start)
             continue
         work[job] *= due[job] / (due[job] - start)  # its share is idle until the upload ends
-        burden[job] = burden_of(work[job], due[job], bcfl, outlook.horizon)
+        burden[job] = burden_of(work[job], due[job], bcfl, forecast.horizon)
         jobs[count] = job
         count += 1
     return jobs[:count], work, due, burden, coming

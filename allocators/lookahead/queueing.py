@@ -7,9 +7,9 @@ import heapq
 
 import numpy as np
 
-from allocators.compiled import kernel
-from allocators.physics import GRACE, Floats
-from allocators.sorting import Indices, in_order
+from allocators.core.compiled import kernel
+from allocators.core.physics import GRACE, Floats
+from allocators.core.sorting import Indices, in_order
 
 ROUNDING = 1.0 + GRACE / 2  # work may exceed the time for it by this factor
 

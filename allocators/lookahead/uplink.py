@@ -4,8 +4,11 @@ import math
 
 import numpy as np
 
-from allocators.compiled import kernel
-from allocators.lookahead.outlook import Outlook
+from allocators.core.compiled import kernel
+from allocators.core.physics import Floats, compute_energy
+from allocators.core.problem import BCFL, CYCLES, DEADLINE, OVERDUE, is_on_air
+from allocators.core.sorting import Indices
+from allocators.lookahead.forecast import Forecast
 from allocators.lookahead.queueing import (
     ROUNDING,
     burden_of,
@@ -15,9 +18,6 @@ from allocators.lookahead.queueing import (
     side_by_side,
 )
 from allocators.lookahead.windows import is_possible, training_due, upload_dues
-from allocators.physics import Floats, compute_energy
-from allocators.problem import BCFL, CYCLES, DEADLINE, OVERDUE, is_on_air
-from allocators.sorting import Indices
 
 _PATIENCE = 0.5  # a job lets others ahead only while it still ends within this part of its time
 _DISTANT = 3.0  # horizons; in overload a job due later than this would never reach the front
@@ -25,24 +25,24 @@ _DISTANT = 3.0  # horizons; in overload a job due later than this would never re
 
 @kernel
 def plan_uplink(
-    table: Floats, airtime: Floats, computing: Floats, outlook: Outlook, alpha: Floats
+    table: Floats, airtime: Floats, computing: Floats, forecast: Forecast, alpha: Floats
 ) -> Floats:
     """Set `alpha`. Returns when each upload should end; inf for one that is given up."""
-    due = upload_dues(airtime, computing, table[DEADLINE], outlook.hold)
-    jobs, burden = _candidates(table, airtime, computing, due, outlook.horizon)
+    due = upload_dues(airtime, computing, table[DEADLINE], forecast.hold)
+    jobs, burden = _candidates(table, airtime, computing, due, forecast.horizon)
     upload_end = np.full(len(alpha), math.inf)
-    if outlook.band_load > 1.0:
+    if forecast.band_load > 1.0:
         jobs = side_by_side(jobs, airtime, due, burden)
-        jobs = _pace_distant_jobs(jobs, airtime, due, outlook.horizon, alpha, upload_end)
-    held, last_epoch = on_grid(airtime, due, outlook.hold)
+        jobs = _pace_distant_jobs(jobs, airtime, due, forecast.horizon, alpha, upload_end)
+    held, last_epoch = on_grid(airtime, due, forecast.hold)
     turn = held / max(1.0 - alpha.sum(), 1e-300)  # seconds on the band that is still free
     order = in_turn(jobs, turn, last_epoch, burden)
-    if outlook.hold > 0.0 and len(order) < len(jobs):
+    if forecast.hold > 0.0 and len(order) < len(jobs):
         order = _together_if_better(jobs, order, airtime, due, burden, alpha)
     _promote_cheap_wins(order, table, turn, last_epoch)
-    _reserve_for_bcfl(table, airtime, computing, outlook, alpha)
-    _share_out(order, table, airtime, held, outlook, alpha)
-    _forecast(order, airtime, alpha, outlook.hold, upload_end)
+    _reserve_for_bcfl(table, airtime, computing, forecast, alpha)
+    _share_out(order, table, airtime, held, forecast, alpha)
+    _predict_ends(order, airtime, alpha, forecast.hold, upload_end)
     return upload_end
 
 
@@ -115,31 +115,33 @@ def _energy(table: Floats, job: int, upload_end: float) -> float:
 
 @kernel
 def _reserve_for_bcfl(
-    table: Floats, airtime: Floats, computing: Floats, outlook: Outlook, alpha: Floats
+    table: Floats, airtime: Floats, computing: Floats, forecast: Forecast, alpha: Floats
 ) -> None:
     """Hold band for BCFL work that still computes, if the next epoch is too late to send."""
     free = 1.0 - alpha.sum()
     for job in range(len(alpha)):
         deadline = table[DEADLINE, job]
         if table[BCFL, job] and airtime[job] > 0.0 and computing[job] > 0.0:
-            last_chance = deadline - airtime[job] < outlook.hold
+            last_chance = deadline - airtime[job] < forecast.hold
             if last_chance and is_possible(airtime[job], computing[job], deadline):
-                time_left = deadline - training_due(airtime[job], computing[job], deadline, outlook)
+                time_left = deadline - training_due(
+                    airtime[job], computing[job], deadline, forecast
+                )
                 free = grant(alpha, job, airtime[job] / max(time_left, airtime[job]), free)
 
 
 @kernel
 def _share_out(
-    order: Indices, table: Floats, airtime: Floats, held: Floats, outlook: Outlook, alpha: Floats
+    order: Indices, table: Floats, airtime: Floats, held: Floats, forecast: Forecast, alpha: Floats
 ) -> None:
     """Down the line, each takes what it can use before the next epoch; then the late ones do."""
     free = 1.0 - alpha.sum()
     for job in order:
-        free = grant(alpha, job, held[job] / outlook.hold, free)  # inf with event epochs
-    if outlook.keeps_late:
+        free = grant(alpha, job, held[job] / forecast.hold, free)  # inf with event epochs
+    if forecast.keeps_late:
         for job in range(len(alpha)):
             if free > 0.0 and is_on_air(table, job):
-                free = grant(alpha, job, airtime[job] / outlook.hold, free)
+                free = grant(alpha, job, airtime[job] / forecast.hold, free)
     if free > 0.0:
         _spread(alpha, airtime, free)
 
@@ -160,7 +162,7 @@ def _spread(alpha: Floats, airtime: Floats, free: float) -> None:
 
 
 @kernel
-def _forecast(
+def _predict_ends(
     order: Indices, airtime: Floats, alpha: Floats, hold: float, upload_end: Floats
 ) -> None:
     busy = 0.0

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from allocators.compiled import kernel
-from allocators.lookahead.outlook import Outlook
+from allocators.core.compiled import kernel
+from allocators.core.physics import Floats
+from allocators.lookahead.forecast import Forecast
 from allocators.lookahead.queueing import ROUNDING
-from allocators.physics import Floats
 
 _LEAST_ROOM = 0.05  # of a resource; keeps a division finite when the resource is full
 
@@ -43,17 +43,17 @@ def upload_dues(airtime: Floats, computing: Floats, deadline: Floats, hold: floa
 
 
 @kernel
-def training_due(airtime: float, computing: float, deadline: float, outlook: Outlook) -> float:
+def training_due(airtime: float, computing: float, deadline: float, forecast: Forecast) -> float:
     """When BCFL work must stop computing, to send in half the band that tasks leave free.
 
     With periodic epochs that is, if possible, by the last one that leaves time to send.
     """
     slack = max(deadline - computing - airtime, 0.0)
-    wanted = airtime * (2.0 / max(1.0 - outlook.band_load, _LEAST_ROOM) - 1.0) + outlook.hold
+    wanted = airtime * (2.0 / max(1.0 - forecast.band_load, _LEAST_ROOM) - 1.0) + forecast.hold
     fair = slack * math.sqrt(airtime) / (math.sqrt(airtime) + math.sqrt(computing))
-    due = computing + slack - min(wanted, max(fair, min(outlook.hold, slack / 2)))
-    if outlook.hold > 0.0:
-        last_epoch = np.floor((deadline - airtime) / outlook.hold) * outlook.hold
+    due = computing + slack - min(wanted, max(fair, min(forecast.hold, slack / 2)))
+    if forecast.hold > 0.0:
+        last_epoch = np.floor((deadline - airtime) / forecast.hold) * forecast.hold
         if computing <= last_epoch * ROUNDING:
             due = min(due, last_epoch)
     return float(due)

@@ -1,6 +1,6 @@
 """MC-ADMM, the paper's on-demand allocator for P1, and its baseline C-ADMM."""
 
-from allocators.admm import Admm, Pinned
+from allocators.admm.base import Admm, Pinned
 from allocators.mc_admm.iteration import decide
 
 

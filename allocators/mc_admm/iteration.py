@@ -4,8 +4,11 @@ import math
 
 import numpy as np
 
-from allocators.admm import Options, options_of
-from allocators.compiled import entry, kernel
+from allocators.admm.base import Options, options_of
+from allocators.core.compiled import entry, kernel
+from allocators.core.native import INFEASIBLE, OPTIMAL, UNCONVERGED, Context, Verdict
+from allocators.core.physics import Floats
+from allocators.core.problem import BCFL, ID
 from allocators.mc_admm.steps import (
     GLOBAL_A,
     GLOBAL_C,
@@ -20,10 +23,7 @@ from allocators.mc_admm.steps import (
     measure,
     set_penalties,
 )
-from allocators.native import INFEASIBLE, OPTIMAL, UNCONVERGED, Context, Verdict
-from allocators.physics import Floats
-from allocators.problem import BCFL, ID
-from allocators.scaled import (
+from allocators.p1.scaled import (
     COLUMN,
     NO_SHARE,
     ROUNDING,
@@ -37,7 +37,7 @@ from allocators.scaled import (
     totals,
     write_shares,
 )
-from allocators.triage import make_plan, share_leftovers
+from allocators.p1.triage import make_plan, share_leftovers
 
 # Penalties that keep changing can sustain a cycle, so late in a run each set is held for a while.
 _ADAPTIVE_ITERATIONS, _HELD_ITERATIONS = 300, 20

@@ -10,10 +10,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from allocators import paper
-from allocators.paper import FIRST_MULTIPLIER, Iterate, convex_argmin, first_shares, seconds
-from allocators.physics import Floats
-from allocators.problem import Problem
+from allocators.admm import paper
+from allocators.admm.paper import FIRST_MULTIPLIER, Iterate, convex_argmin, first_shares, seconds
+from allocators.core.physics import Floats
+from allocators.core.problem import Problem
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,4 +1,4 @@
-"""The steps of one MC-ADMM iteration. Notation is that of `allocators.scaled`.
+"""The steps of one MC-ADMM iteration. Notation is that of `allocators.p1.scaled`.
 
 Each job has local spare shares `(a, c)` and a global copy of them. A difference `(da, dc)` between
 the two is penalised by `(ALONG da^2 + ACROSS (dc + SLOPE da)^2) / 2`: along the job's deadline
@@ -7,10 +7,10 @@ curve, and across it. After a global step all jobs' multipliers are equal, so tw
 
 import math
 
-from allocators.compiled import kernel
-from allocators.physics import Floats
-from allocators.roots import within_bracket
-from allocators.scaled import NO_SHARE, ROUNDING, G, P, Scaled, U, V
+from allocators.core.compiled import kernel
+from allocators.core.physics import Floats
+from allocators.p1.roots import within_bracket
+from allocators.p1.scaled import NO_SHARE, ROUNDING, G, P, Scaled, U, V
 
 # Rows of the state; a column is a job. PROXIMAL is beta for a BCFL job and 0 for an MEC task.
 # PIVOT is the spare band at which penalties are taken: it follows A, but falls by half at most.

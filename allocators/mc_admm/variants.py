@@ -4,16 +4,16 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from allocators.base import Allocator, Setting
+from allocators.admm.paper import Iterate
+from allocators.admm.variants import Variant
+from allocators.core.base import Allocator, Setting
+from allocators.core.native import context_of
+from allocators.core.physics import Flags, Floats
+from allocators.core.problem import Allocation, Problem
 from allocators.exact import Exact
 from allocators.mc_admm.paper import Algorithm2, Corrections
-from allocators.native import context_of
-from allocators.paper import Iterate
-from allocators.physics import Flags, Floats
-from allocators.problem import Allocation, Problem
-from allocators.scaled import COLUMN, NO_SHARE, U, repair, scale, write_shares
-from allocators.triage import make_plan
-from allocators.variants import Variant
+from allocators.p1.scaled import COLUMN, NO_SHARE, U, repair, scale, write_shares
+from allocators.p1.triage import make_plan
 
 
 class McVariant(Variant):

@@ -1,6 +1,6 @@
 """MG-ADMM, the paper's equal-share allocator for P2, and its baseline G-ADMM."""
 
-from allocators.admm import Admm, Pinned
+from allocators.admm.base import Admm, Pinned
 from allocators.mg_admm.iteration import decide
 
 

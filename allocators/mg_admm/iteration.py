@@ -4,8 +4,10 @@ import math
 
 import numpy as np
 
-from allocators.admm import Options, options_of
-from allocators.compiled import entry, kernel
+from allocators.admm.base import Options, options_of
+from allocators.core.compiled import entry, kernel
+from allocators.core.native import INFEASIBLE, OPTIMAL, UNCONVERGED, Context, Verdict
+from allocators.core.physics import GRACE, Flags, Floats
 from allocators.mg_admm.blocks import priced_need, update_blocks, update_multipliers
 from allocators.mg_admm.limits import (
     BAND,
@@ -29,9 +31,7 @@ from allocators.mg_admm.optimality import dual_bound, dual_residual
 from allocators.mg_admm.penalties import balance, set_penalties
 from allocators.mg_admm.region import ROUNDING, least_load, repair, stretch_deadlines
 from allocators.mg_admm.triage import cover_second_stage, plan_best_effort
-from allocators.native import INFEASIBLE, OPTIMAL, UNCONVERGED, Context, Verdict
-from allocators.physics import GRACE, Flags, Floats
-from allocators.triage import share_leftovers
+from allocators.p1.triage import share_leftovers
 
 MEC_BAND, BCFL_BAND, CPU_PRICE = range(3)  # what one epoch leaves for the next
 

@@ -10,9 +10,9 @@ from typing import TypeAlias
 
 import numpy as np
 
-from allocators.compiled import kernel
-from allocators.physics import Flags, Floats, compute_energy, transmit_energy
-from allocators.problem import BCFL, BITS, CYCLES, DEADLINE, POWER, RATE
+from allocators.core.compiled import kernel
+from allocators.core.physics import Flags, Floats, compute_energy, transmit_energy
+from allocators.core.problem import BCFL, BITS, CYCLES, DEADLINE, POWER, RATE
 
 BAND, CPU = 0, 1  # the first index of a 2 x 2 array of shares, counts or weights
 MEC_POOL, BCFL_POOL = 0, 1  # its second index

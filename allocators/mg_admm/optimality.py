@@ -2,10 +2,10 @@
 
 import math
 
-from allocators.compiled import kernel
+from allocators.core.compiled import kernel
+from allocators.core.physics import Floats
 from allocators.mg_admm.blocks import priced_need
 from allocators.mg_admm.limits import BAND, CPU, MULTIPLIER, energy
-from allocators.physics import Floats
 
 
 @kernel

@@ -9,10 +9,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from allocators import paper
-from allocators.paper import FIRST_MULTIPLIER, Iterate, first_shares, seconds
-from allocators.physics import Flags
-from allocators.problem import Problem
+from allocators.admm import paper
+from allocators.admm.paper import FIRST_MULTIPLIER, Iterate, first_shares, seconds
+from allocators.core.physics import Flags
+from allocators.core.problem import Problem
 
 
 @dataclass(frozen=True, kw_only=True)

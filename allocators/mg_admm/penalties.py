@@ -1,8 +1,8 @@
 """A penalty for each limit, scaled so that one `rho` suits any units and any load."""
 
-from allocators.compiled import kernel
+from allocators.core.compiled import kernel
+from allocators.core.physics import Floats
 from allocators.mg_admm.limits import BAND, BOOST, CPU, PENALTY, POOL, RESIDUAL, part
-from allocators.physics import Floats
 
 # Residual balancing keeps a limit's primal residual between these fractions of the dual residual.
 _LOW, _HIGH = 0.01, 0.1

@@ -2,9 +2,9 @@
 
 import math
 
-from allocators.compiled import kernel
+from allocators.core.compiled import kernel
+from allocators.core.physics import Floats
 from allocators.mg_admm.limits import BAND, BCFL_POOL, CPU, MEC_POOL, POOL, part
-from allocators.physics import Floats
 
 ROUNDING = 1e-13  # relative
 _WIDEST_RATIO = 1e40

@@ -3,14 +3,14 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from allocators.compiled import entry, kernel
+from allocators.core.compiled import entry, kernel
+from allocators.core.native import Context
+from allocators.core.physics import Flags, Floats
+from allocators.core.problem import BCFL, BITS, CYCLES, DEADLINE, OVERDUE, POWER, RATE, is_on_air
+from allocators.core.sorting import in_order
 from allocators.mg_admm.limits import BAND, CPU, Room, deadline_limits, head_counts, job_needs
 from allocators.mg_admm.region import least_load
-from allocators.native import Context
-from allocators.physics import Flags, Floats
-from allocators.problem import BCFL, BITS, CYCLES, DEADLINE, OVERDUE, POWER, RATE, is_on_air
-from allocators.selection import make_way
-from allocators.sorting import in_order
+from allocators.p1.selection import make_way
 
 _RESERVE = 0.5  # of the capacity that the served jobs can do without, kept for the others
 _FULL = 1.0 + 1e-10  # a chosen job must be on time, so less is forgiven than of the whole problem

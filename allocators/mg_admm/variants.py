@@ -4,8 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from allocators import registry
-from allocators.base import Allocator
+from allocators.admm.paper import Iterate
+from allocators.admm.variants import Variant
+from allocators.core.base import Allocator
+from allocators.core.native import context_of
+from allocators.core.physics import Flags, Floats
+from allocators.core.problem import Allocation, Problem
+from allocators.loading import registry
 from allocators.mg_admm.limits import (
     BAND,
     BCFL_POOL,
@@ -19,11 +24,6 @@ from allocators.mg_admm.limits import (
 from allocators.mg_admm.paper import Algorithm1, Corrections
 from allocators.mg_admm.region import least_load, repair, stretch_deadlines
 from allocators.mg_admm.triage import cover_second_stage, plan_best_effort
-from allocators.native import context_of
-from allocators.paper import Iterate
-from allocators.physics import Flags, Floats
-from allocators.problem import Allocation, Problem
-from allocators.variants import Variant
 
 
 class MgVariant(Variant):

@@ -7,9 +7,9 @@ import pandas as pd
 
 from edgesim.cli.terminal import MISSING, number, paragraph, percent, print_table, say
 from edgesim.experiments import Experiment
-from edgesim.experiments.conducting import manifest
+from edgesim.experiments.execution import manifest
+from edgesim.experiments.frames import estimates_by_point
 from edgesim.experiments.plan import Plan
-from edgesim.experiments.tables import estimates_by_point
 from edgesim.report import caveats
 from edgesim.report.point import ENERGY, Estimate, Point
 from edgesim.report.wording import counted, printable

@@ -110,7 +110,7 @@ def _conduct(
     scheduler: str | None,
     no_report: bool,
 ) -> "Experiment":
-    from edgesim.experiments.conducting import conduct
+    from edgesim.experiments.execution import conduct
     from edgesim.experiments.folder import unfinished_folder
 
     with (

@@ -61,7 +61,7 @@ def _exit_statuses() -> Iterator[None]:
 
 
 def _status(error: Exception) -> int | None:
-    from allocators.base import OptionError
+    from allocators.core.base import OptionError
 
     if isinstance(error, InputError | OptionError):
         return BAD_INPUT

@@ -37,7 +37,8 @@ def check(
     as_json: options.Json = False,
 ) -> None:
     """Check a scenario without running it, and show its load and how its files were read."""
-    from edgesim.advice import MOST_WARNINGS, of_idle_keys
+    from edgesim.advice.gathering import MOST_WARNINGS, of_idle_keys
+    from edgesim.advice.likely_mistakes import likely_mistakes
     from edgesim.scenario import load
     from edgesim.workload.offered_load import offered_load
 
@@ -45,7 +46,7 @@ def check(
     with _noting_warnings() as doubts:
         loaded = load(scenario, overrides)
     offered = offered_load(loaded)
-    advice = [*of_idle_keys([loaded], overrides), *offered.warnings]
+    advice = [*of_idle_keys([loaded], overrides), *likely_mistakes(loaded, offered)]
     if as_json:
         skipped = {name: rows.skipped for name, rows in loaded.trace_rows.items()}
         heading = {"scenario": loaded.name, "horizon": loaded.horizon, "skipped_rows": skipped}
@@ -83,7 +84,7 @@ def init(
 
 def list_(as_json: options.Json = False) -> None:
     """List the bundled scenarios and the allocators."""
-    from allocators import registry
+    from allocators.loading import registry
     from edgesim.scenario.document import bundled
 
     scenarios = {
@@ -122,8 +123,8 @@ def _noting_warnings() -> Iterator[dict[str, None]]:
 
 
 def _describe_allocator(name: str) -> str:
-    from allocators import registry
-    from allocators.base import OptionError
+    from allocators.core.base import OptionError
+    from allocators.loading import registry
 
     try:
         return (inspect.getdoc(registry.find(name)) or "").partition("\n")[0]

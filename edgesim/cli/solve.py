@@ -13,7 +13,7 @@ from edgesim.cli.terminal import number, paragraph, print_json, print_table, say
 from edgesim.errors import AllocatorError
 
 if TYPE_CHECKING:
-    from allocators.problem import Problem
+    from allocators.core.problem import Problem
     from allocators.solving import Solution
 
 _MOST_ROWS = 40  # of the table of jobs
@@ -94,8 +94,8 @@ def _value(text: str) -> Any:
 
 def _solved(problem: "Problem", allocator: str, chosen: dict[str, Any]) -> "Solution":
     from allocators import solving
-    from allocators.base import OptionError
-    from allocators.contract import describe_exception, pass_on_interruption
+    from allocators.core.base import OptionError
+    from allocators.core.contract import describe_exception, pass_on_interruption
 
     if reserved := {"problem", "allocator"} & chosen.keys():
         raise OptionError(f"--set {min(reserved)} is not an allocator's option; see --help")
@@ -157,8 +157,8 @@ def _print_outcome(
 
 
 def _remarks(problem: "Problem", solution: "Solution", variant: object) -> list[str]:
-    from allocators.feasibility import load
-    from allocators.physics import GRACE
+    from allocators.core.feasibility import load
+    from allocators.core.physics import GRACE
 
     remarks = []
     if solution.status == "unconverged":

@@ -5,9 +5,9 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from edgesim.experiments.conducting import conduct
+from edgesim.experiments.allocator_list import Allocators
+from edgesim.experiments.execution import conduct
 from edgesim.experiments.experiment import Experiment
-from edgesim.experiments.lineup import Allocators
 from edgesim.experiments.outcome import Progress
 from edgesim.experiments.plan import Source, make_plan
 

@@ -16,7 +16,7 @@ import cloudpickle
 
 from edgesim.errors import EdgesimError, InputError
 from edgesim.experiments.outcome import Outcome, perform
-from edgesim.experiments.packing import pack
+from edgesim.experiments.pickling import pack
 from edgesim.experiments.plan import Plan, Run
 
 CONNECT_SECONDS = 10

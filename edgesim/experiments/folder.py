@@ -13,8 +13,8 @@ from edgesim.errors import InputError
 from edgesim.experiments.experiment import Experiment
 from edgesim.experiments.identity import Identity
 from edgesim.experiments.plan import Plan, Run
+from edgesim.results.csv_files import write_csv
 from edgesim.results.folder import OUTPUTS, staged
-from edgesim.results.tables import write_csv
 
 PLAN = "plan.json"
 MANIFEST = "experiment.json"

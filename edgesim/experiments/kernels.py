@@ -4,7 +4,7 @@ import warnings
 from contextlib import suppress
 from typing import Any
 
-from allocators import registry
+from allocators.loading import registry
 from edgesim.errors import EdgesimError
 from edgesim.experiments.plan import Plan
 from edgesim.runner import run

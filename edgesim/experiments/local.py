@@ -25,10 +25,10 @@ import cloudpickle
 from loky import cpu_count
 from loky.backend import get_context
 
-from allocators import registry
+from allocators.loading import registry
 from edgesim.experiments.kernels import prepare_kernels
 from edgesim.experiments.outcome import Outcome, Progress, perform
-from edgesim.experiments.packing import pack
+from edgesim.experiments.pickling import pack
 from edgesim.experiments.plan import Plan, Run
 
 _PROGRESS_PERIOD = 0.2  # seconds between a worker's reports

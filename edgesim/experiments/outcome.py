@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from allocators.base import OptionError
+from allocators.core.base import OptionError
 from edgesim.errors import EdgesimError, InputError
 from edgesim.experiments.plan import Plan, Run
 from edgesim.runner import Run as Simulation

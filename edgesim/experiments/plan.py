@@ -11,11 +11,11 @@ from numbers import Integral
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from allocators import registry
-from allocators.plugins import Choice
-from edgesim.advice import advise
+from allocators.loading import registry
+from allocators.loading.plugins import Choice
+from edgesim.advice.gathering import advise
 from edgesim.errors import InputError
-from edgesim.experiments.lineup import Allocators, choose_all, listed
+from edgesim.experiments.allocator_list import Allocators, choose_all, listed
 from edgesim.scenario import Scenario, load, setting
 from edgesim.scenario.loading import with_seed
 

@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from allocators.physics import Flags
+from allocators.core.physics import Flags
 
 # What a cell was in a format that knows types. A duration's text is its seconds.
 TEXT, NUMBER, DURATION, MOMENT, OTHER = range(5)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from allocators.physics import Flags, Floats
+from allocators.core.physics import Flags, Floats
 from edgesim.errors import InputError
 from edgesim.files.cells import BATCH, TEXT, Cells, Indices
 from edgesim.files.hours import split_hours

@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from allocators.physics import Flags, Floats
+from allocators.core.physics import Flags, Floats
 from edgesim.errors import InputError
 from edgesim.files.cells import DURATION, NUMBER, OTHER, TEXT, Cells, Indices, distinct
 from edgesim.files.headers import Wanted

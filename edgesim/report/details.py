@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 from edgesim.report import round_tables, server_plots, task_plots, task_tables
 from edgesim.report.causes import CAUSES
-from edgesim.report.evidence import Evidence
 from edgesim.report.page import Block, Section, Table
+from edgesim.report.pooled_runs import Evidence
 from edgesim.report.topology_plot import read_topology, topology_plots
 from edgesim.report.wording import quantity
 

@@ -13,7 +13,7 @@ from edgesim.report import caveats, style
 from edgesim.report.experiment import MEASURES, Experiment, is_number, setting_text, settings_text
 from edgesim.report.page import Plot
 from edgesim.report.point import ENERGY, Estimate, Point
-from edgesim.report.tally import Floats
+from edgesim.report.task_counts import Floats
 from edgesim.report.wording import unit_for
 from edgesim.results.ratios import RATE, ROUNDS
 

@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from edgesim.report import migration, saved, style
-from edgesim.report.evidence import Run, open_run
 from edgesim.report.point import ENERGY, VERDICTS, Point
+from edgesim.report.pooled_runs import Run, open_run
 from edgesim.report.wording import shortened, unit_for
 from edgesim.results.ratios import RATE, ROUNDS, UPDATES
 

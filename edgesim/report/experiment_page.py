@@ -10,10 +10,10 @@ from edgesim.report import caveats, estimate_tables, migration, round_tables, ve
 from edgesim.report.causes import CAUSES
 from edgesim.report.details import detail_sections, reading_notes
 from edgesim.report.estimate_plots import energy_against_violations, sweep_plot
-from edgesim.report.evidence import Evidence, gather
 from edgesim.report.experiment import MEASURES, Experiment, open_experiment
 from edgesim.report.page import Block, Notice, Page, Section
 from edgesim.report.point import Point
+from edgesim.report.pooled_runs import Evidence, gather
 from edgesim.report.run_page import main_cause, solver_notice
 from edgesim.report.wording import counted, listed, quoted, shortened
 from edgesim.results.ratios import RATE

@@ -7,8 +7,8 @@ from dataclasses import replace
 import pandas as pd
 
 from edgesim.report import saved
-from edgesim.report.evidence import Run, read_rounds
 from edgesim.report.point import Point
+from edgesim.report.pooled_runs import Run, read_rounds
 from edgesim.results import estimates
 from edgesim.results.ratios import DIGEST, with_totals
 from edgesim.results.summary import OFFERED

@@ -7,8 +7,8 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from edgesim.report.evidence import Evidence
 from edgesim.report.page import Cell, Table
+from edgesim.report.pooled_runs import Evidence
 from edgesim.report.task_tables import Row, name_cells
 from edgesim.report.wording import MISSING, counted, listed, number, percent, quantity, shortened
 

@@ -6,8 +6,8 @@ from edgesim.report import round_tables
 from edgesim.report.causes import CAUSES
 from edgesim.report.caveats import service_labels
 from edgesim.report.details import detail_sections, reading_notes, server_labels
-from edgesim.report.evidence import Evidence, gather, open_run
 from edgesim.report.page import Block, Notice, Page, Section, Table
+from edgesim.report.pooled_runs import Evidence, gather, open_run
 from edgesim.report.saved import Summary
 from edgesim.report.wording import counted, listed, number, percent, quantity, quoted, shortened
 

@@ -10,7 +10,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from edgesim.errors import InputError
 from edgesim.files.text import read_text
-from edgesim.results import tables
+from edgesim.results import csv_files
 from edgesim.results.result import FORMAT
 
 CHUNK_ROWS = 10_000
@@ -145,7 +145,7 @@ def read_chunks(
     """These columns, a few rows at a time; only `optional` numbers may be empty."""
     columns = [*text, *numbers, *optional]
     rows = 0
-    for chunk in tables.read_csv(_existing(path), CHUNK_ROWS, columns):
+    for chunk in csv_files.read_csv(_existing(path), CHUNK_ROWS, columns):
         chunk.index = pd.RangeIndex(rows, rows := rows + len(chunk))
         for name in [*numbers, *optional]:
             _check_numbers(path, chunk[name], may_be_empty=name in optional)

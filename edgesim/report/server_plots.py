@@ -8,9 +8,9 @@ from matplotlib.figure import Figure
 
 from edgesim.report import style
 from edgesim.report.caveats import service_labels
-from edgesim.report.evidence import USES, Evidence
 from edgesim.report.page import Plot
-from edgesim.report.tally import Floats
+from edgesim.report.pooled_runs import USES, Evidence
+from edgesim.report.task_counts import Floats
 from edgesim.report.wording import counted, listed, quantity, unit_for
 
 _MOST_STEPS = 500

@@ -23,7 +23,7 @@ from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 from numpy.typing import ArrayLike
 
-from allocators.registry import BUILT_IN
+from allocators.loading.registry import BUILT_IN
 from edgesim.report import fonts
 from edgesim.report.page import Plot
 from edgesim.report.wording import shortened

@@ -7,9 +7,9 @@ import numpy as np
 
 from edgesim.report import style
 from edgesim.report.causes import CAUSES
-from edgesim.report.evidence import Evidence
 from edgesim.report.page import Plot
-from edgesim.report.tally import Floats
+from edgesim.report.pooled_runs import Evidence
+from edgesim.report.task_counts import Floats
 from edgesim.report.wording import listed, quantity, shortened, unit_for
 
 

@@ -8,9 +8,9 @@ import pandas as pd
 
 from edgesim.report import style
 from edgesim.report.causes import CAUSES
-from edgesim.report.evidence import Evidence
 from edgesim.report.page import Cell, Table
-from edgesim.report.tally import WORST, Counts
+from edgesim.report.pooled_runs import Evidence
+from edgesim.report.task_counts import WORST, Counts
 from edgesim.report.wording import MISSING, counted, number, percent, quantity, shortened
 
 _OPEN_ROWS = 12

@@ -10,9 +10,9 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import Normalize
 
 from edgesim.report import saved, style
-from edgesim.report.evidence import Evidence
 from edgesim.report.page import Plot
-from edgesim.report.tally import Floats
+from edgesim.report.pooled_runs import Evidence
+from edgesim.report.task_counts import Floats
 
 _MOST_NAMED = 24  # in a larger network only the worst few servers are named
 _WORST_NAMED = 5

@@ -8,7 +8,7 @@ from typing import Literal, TypeAlias
 import numpy as np
 import pandas as pd
 
-from allocators.physics import GRACE
+from allocators.core.physics import GRACE
 from edgesim.report.wording import listed, number, percent
 from edgesim.reproduction import settings
 from edgesim.reproduction.measurements import (

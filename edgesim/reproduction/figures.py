@@ -12,8 +12,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import NullLocator, PercentFormatter, StrMethodFormatter
 
-from allocators.admm import PAPER, PRINTED, SCALED
-from allocators.physics import GRACE
+from allocators.admm.base import PAPER, PRINTED, SCALED
+from allocators.core.physics import GRACE
 from edgesim.report.page import Plot
 from edgesim.report.style import GREY, add_legend, finish, fit_scale, looks, new_figure, new_plot
 from edgesim.report.wording import number, percent

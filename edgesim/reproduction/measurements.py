@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from allocators import registry
-from allocators.admm import PRINTED, SCALED
-from allocators.base import Setting
-from allocators.physics import Floats
-from allocators.problem import Problem
+from allocators.admm.base import PRINTED, SCALED
+from allocators.admm.variants import CONVERGED, violation
+from allocators.core.base import Setting
+from allocators.core.physics import Floats
+from allocators.core.problem import Problem
+from allocators.loading import registry
 from allocators.solving import Solution, solve
-from allocators.variants import CONVERGED, violation
 from edgesim.errors import EdgesimError
 from edgesim.reproduction import settings
 from edgesim.reproduction.settings import BETA, RHO, Case, Study

@@ -6,16 +6,16 @@ from pathlib import Path
 
 import pandas as pd
 
-from allocators.admm import SCALED
+from allocators.admm.base import SCALED
 from edgesim.report.page import FIGURES, write_page
 from edgesim.report.style import plot_style
 from edgesim.reproduction.claims import Claim, judge, side_by_side
 from edgesim.reproduction.measurements import measure
 from edgesim.reproduction.page import compose, draw
 from edgesim.reproduction.settings import HETEROGENEOUS, HOMOGENEOUS
+from edgesim.results.csv_files import write_csv
 from edgesim.results.folder import staged
 from edgesim.results.recording import write_json
-from edgesim.results.tables import write_csv
 
 
 def reproduce(out: str | Path, overwrite: bool = False) -> list[Claim]:

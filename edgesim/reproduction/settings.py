@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from allocators.admm import PAPER
-from allocators.physics import signal_to_noise
-from allocators.problem import Problem
+from allocators.admm.base import PAPER
+from allocators.core.physics import signal_to_noise
+from allocators.core.problem import Problem
 
 RHO, BETA = "\N{GREEK SMALL LETTER RHO}", "\N{GREEK SMALL LETTER BETA}"
 

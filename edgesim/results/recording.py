@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from allocators.plugins import Choice
+from allocators.loading.plugins import Choice
+from edgesim.consortium import Consortium
 from edgesim.results.columns import Columns
 from edgesim.results.records import TaskNames, allocation_columns, usage_columns
 from edgesim.results.summary import TaskTotals, summarise
 from edgesim.scenario import Scenario
-from edgesim.simulation.consortium import Consortium
 from edgesim.simulation.engine import Engine
 from edgesim.simulation.server import Server
 from edgesim.simulation.state import TASK, Records

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, Self
 import pyarrow as pa
 
 from edgesim.errors import InputError
-from edgesim.results.tables import read_csv
+from edgesim.results.csv_files import read_csv
 
 if TYPE_CHECKING:
     import pandas as pd

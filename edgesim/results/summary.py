@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from allocators.physics import GRACE, Floats, energy_bound, full_rate
+from allocators.core.physics import GRACE, Floats, energy_bound, full_rate
+from edgesim.consortium import Consortium
 from edgesim.results.ratios import with_totals
 from edgesim.results.result import FORMAT
 from edgesim.scenario import Scenario
-from edgesim.simulation.consortium import Consortium
 from edgesim.simulation.engine import Engine
 from edgesim.simulation.server import Server
 from edgesim.simulation.state import CAUSES, LATE, ON_TIME, OUTCOMES, REJECTED, Records

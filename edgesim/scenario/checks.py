@@ -5,15 +5,15 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from allocators import registry
-from allocators.base import OptionError
+from allocators.core.base import OptionError
+from allocators.loading import registry
 from edgesim.errors import suggest
-from edgesim.scenario.arrivals import Mmpp
-from edgesim.scenario.fields import KeyProblem
+from edgesim.scenario.keys.arrivals import Mmpp
+from edgesim.scenario.keys.fields import KeyProblem
+from edgesim.scenario.keys.settings import Settings
+from edgesim.scenario.keys.sources import Devices, Trace
+from edgesim.scenario.keys.values import Column, Distribution
 from edgesim.scenario.loaded import Scenario
-from edgesim.scenario.settings import Settings
-from edgesim.scenario.sources import Devices, Trace
-from edgesim.scenario.values import Column, Distribution
 
 MOST_EVENTS = 1e10  # of each kind: tasks, epochs, changes of a burst's state
 MOST_ROUNDS = 1e8  # times the number of servers

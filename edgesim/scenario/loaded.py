@@ -10,14 +10,14 @@ from typing import Any
 import networkx as nx
 import tomli_w
 
-from allocators import registry
+from allocators.loading import registry
 from edgesim.files.tables import Reading
-from edgesim.scenario.bcfl import Bcfl
-from edgesim.scenario.faults import Fault
-from edgesim.scenario.learning_data import LearningData
-from edgesim.scenario.settings import Policy, ServerSpec, Settings
-from edgesim.scenario.sources import Devices
-from edgesim.scenario.trace_rows import TraceRows
+from edgesim.scenario.inputs.learning_data import LearningData
+from edgesim.scenario.inputs.trace_rows import TraceRows
+from edgesim.scenario.keys.bcfl import Bcfl
+from edgesim.scenario.keys.faults import Fault
+from edgesim.scenario.keys.settings import Policy, ServerSpec, Settings
+from edgesim.scenario.keys.sources import Devices
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

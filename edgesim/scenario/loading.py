@@ -12,17 +12,17 @@ from edgesim.files.layout import LAYOUT_KEYS
 from edgesim.files.names import normal_form
 from edgesim.files.text import digest
 from edgesim.scenario import checks
-from edgesim.scenario.bcfl import check_voters
 from edgesim.scenario.document import locate, plain, read_document
-from edgesim.scenario.faults import check_faults
-from edgesim.scenario.fields import KeyProblem
-from edgesim.scenario.learning_data import load_learning_data
+from edgesim.scenario.inputs.learning_data import load_learning_data
+from edgesim.scenario.inputs.trace_rows import TraceRows, read_trace, reading_of
+from edgesim.scenario.keys.bcfl import check_voters
+from edgesim.scenario.keys.faults import check_faults
+from edgesim.scenario.keys.fields import KeyProblem
+from edgesim.scenario.keys.network import load_network
+from edgesim.scenario.keys.settings import ServerSpec, Settings
 from edgesim.scenario.loaded import Scenario, tables_with_files
 from edgesim.scenario.messages import explain
-from edgesim.scenario.network import load_network
 from edgesim.scenario.overrides import apply_overrides
-from edgesim.scenario.settings import ServerSpec, Settings
-from edgesim.scenario.trace_rows import TraceRows, read_trace, reading_of
 
 Source = str | Path | Mapping[str, Any] | Scenario
 

@@ -6,10 +6,10 @@ from typing import Any, get_args
 from pydantic import BaseModel
 
 from edgesim.errors import InputError, suggest
-from edgesim.scenario.fields import kind_of
+from edgesim.scenario.keys.fields import kind_of
+from edgesim.scenario.keys.values import IN_UNIT_OF_KEY
 from edgesim.scenario.loaded import Scenario
 from edgesim.scenario.overrides import position, resolve_alias, split_key
-from edgesim.scenario.values import IN_UNIT_OF_KEY
 
 
 def setting(scenario: Scenario, key: str) -> tuple[Any, str]:

@@ -9,7 +9,7 @@ from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
 from edgesim.errors import suggest
-from edgesim.scenario.fields import KeyProblem
+from edgesim.scenario.keys.fields import KeyProblem
 
 _SHOWN = 5
 _LIST = "should be a list; write [a, b], or [[double brackets]] above each of several tables"

@@ -7,7 +7,7 @@ from typing import Any
 
 from edgesim.errors import suggest
 from edgesim.scenario.document import MOST_DEPTH, plain
-from edgesim.scenario.fields import KeyProblem
+from edgesim.scenario.keys.fields import KeyProblem
 
 _STEP = r'"[^"]*"|[^."]+'
 _LISTS = ("devices", "traces", "faults")

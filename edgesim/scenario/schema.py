@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from edgesim.scenario.settings import Settings
+from edgesim.scenario.keys.settings import Settings
 
 _BOUNDS = {"ge": "minimum", "gt": "exclusiveMinimum", "le": "maximum", "lt": "exclusiveMaximum"}
 

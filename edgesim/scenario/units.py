@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from allocators.physics import Floats
+from allocators.core.physics import Floats
 from edgesim.errors import suggest
 
 # Within these, no product or cube in the model overflows or vanishes.

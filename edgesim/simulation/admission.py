@@ -2,9 +2,9 @@
 
 import math
 
-from allocators.compiled import kernel
-from allocators.feasibility import load_of_sums
-from allocators.physics import Floats, full_rate
+from allocators.core.compiled import kernel
+from allocators.core.feasibility import load_of_sums
+from allocators.core.physics import Floats, full_rate
 from edgesim.simulation.causes import is_impossible
 from edgesim.simulation.state import (
     CANCELLED,

@@ -1,7 +1,7 @@
 """What a server's shares cost and use over a stretch of time in which they do not change."""
 
-from allocators.compiled import kernel
-from allocators.physics import Floats, compute_energy
+from allocators.core.compiled import kernel
+from allocators.core.physics import Floats, compute_energy
 from edgesim.simulation.state import SENDING, USAGE, USAGE_BINS, Record, Records
 
 

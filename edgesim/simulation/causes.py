@@ -1,7 +1,7 @@
 """The rule that gives each violation one cause."""
 
-from allocators.compiled import kernel
-from allocators.physics import GRACE
+from allocators.core.compiled import kernel
+from allocators.core.physics import GRACE
 from edgesim.simulation.state import BANDWIDTH, CPU, EPOCH, IMPOSSIBLE, Record
 
 

@@ -4,12 +4,17 @@ import operator
 
 import numpy as np
 
-from allocators.base import Setting
-from allocators.contract import STATUSES, allocation_fault, describe_exception, pass_on_interruption
-from allocators.native import Native
-from allocators.physics import Floats
-from allocators.plugins import Choice
-from allocators.problem import ROWS, Allocation, Problem, problem_of_table
+from allocators.core.base import Setting
+from allocators.core.contract import (
+    STATUSES,
+    allocation_fault,
+    describe_exception,
+    pass_on_interruption,
+)
+from allocators.core.native import Native
+from allocators.core.physics import Floats
+from allocators.core.problem import ROWS, Allocation, Problem, problem_of_table
+from allocators.loading.plugins import Choice
 from edgesim.errors import AllocatorError
 from edgesim.scenario import Scenario
 from edgesim.simulation.epochs import STARVATION_RENEWALS

@@ -6,9 +6,9 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 from simpy.events import URGENT
 
-from allocators.physics import Floats
-from allocators.plugins import Choice
-from allocators.problem import Problem
+from allocators.core.physics import Floats
+from allocators.core.problem import Problem
+from allocators.loading.plugins import Choice
 from edgesim.errors import EdgesimError, InputError
 from edgesim.scenario import Scenario
 from edgesim.scenario.checks import MOST_EVENTS
@@ -21,7 +21,7 @@ from edgesim.simulation.world import copy_of_server, new_world, with_more_slots
 from edgesim.workload.columns import WIDTH
 
 Progress = Callable[[float], None]  # takes the fraction of the arrivals' time that has passed
-Watcher = Callable[[Record], None]  # takes the record of a job that has ended
+Watcher = Callable[[Record], object]  # takes the record of a job that has ended
 LogSink = Callable[[Records, Sequence[str]], None]  # takes LOGGED rows, and BCFL jobs' names by id
 
 _AT_ONCE: Moment = -math.inf, 0  # serve the request, and play nothing

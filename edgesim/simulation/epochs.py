@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from allocators import problem
-from allocators.compiled import kernel
-from allocators.contract import fits_capacity
-from allocators.physics import Floats
+from allocators.core import problem
+from allocators.core.compiled import kernel
+from allocators.core.contract import fits_capacity
+from allocators.core.physics import Floats
 from edgesim.simulation.state import INVALID, LOG_FULL, LOG_ROWS, STARVED, Record, Records
 from edgesim.simulation.work import CLOCK_ROUNDING, stage_time
 

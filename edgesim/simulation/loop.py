@@ -6,8 +6,8 @@ next, and stops early for any of the reasons that `state` lists.
 
 import math
 
-from allocators.compiled import bare_entry, kernel
-from allocators.native import INFEASIBLE, UNCONVERGED, decide_at
+from allocators.core.compiled import bare_entry, kernel
+from allocators.core.native import INFEASIBLE, UNCONVERGED, decide_at
 from edgesim.scenario.checks import MOST_EVENTS
 from edgesim.simulation.admission import admit, cancel, drop_all
 from edgesim.simulation.billing import widen_bins

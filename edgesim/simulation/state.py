@@ -4,7 +4,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from allocators.native import CONTEXT
+from allocators.core.native import CONTEXT
 from edgesim.workload.columns import WIDTH
 
 Records: TypeAlias = Any  # a structured array; kernels read its fields as attributes

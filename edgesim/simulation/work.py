@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from allocators.compiled import kernel
-from allocators.physics import GRACE, Floats, transmit_energy
-from allocators.problem import is_transmitting
+from allocators.core.compiled import kernel
+from allocators.core.physics import GRACE, Floats, transmit_energy
+from allocators.core.problem import is_transmitting
 from edgesim.simulation.billing import price_cycles, record_usage
 from edgesim.simulation.causes import blame_missed_deadline, charge_standstill
 from edgesim.simulation.state import (

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from allocators.compiled import inlined
-from allocators.native import HISTORY, MEMORY, MEMORY_PER_JOB
-from allocators.physics import Floats
-from allocators.problem import ROWS
+from allocators.core.compiled import inlined
+from allocators.core.native import HISTORY, MEMORY, MEMORY_PER_JOB
+from allocators.core.physics import Floats
+from allocators.core.problem import ROWS
 from edgesim.scenario import Scenario
 from edgesim.simulation.calendar import new_calendar
 from edgesim.simulation.state import (

@@ -9,9 +9,9 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from allocators.physics import Floats
-from edgesim.scenario.arrivals import Batch, Curve, Mmpp, Periodic, Poisson
-from edgesim.scenario.sources import Devices
+from allocators.core.physics import Floats
+from edgesim.scenario.keys.arrivals import Batch, Curve, Mmpp, Periodic, Poisson
+from edgesim.scenario.keys.sources import Devices
 from edgesim.scenario.units import TIME_ROUNDING
 from edgesim.workload.merging import Blocks, merge
 

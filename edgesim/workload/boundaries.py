@@ -5,7 +5,7 @@ Six periods of 0.3 s make 1.7999999999999998, which must count as 1.8 if the run
 
 import numpy as np
 
-from allocators.physics import Floats
+from allocators.core.physics import Floats
 from edgesim.scenario import Scenario
 from edgesim.scenario.units import TIME_ROUNDING
 

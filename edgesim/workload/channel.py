@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from allocators.physics import Floats
-from edgesim.scenario.sources import PathLoss
+from allocators.core.physics import Floats
+from edgesim.scenario.keys.sources import PathLoss
 
 NEAREST = 1.0  # metres; the model does not hold closer than this, and has a pole at zero
 

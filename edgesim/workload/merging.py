@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from allocators.physics import Floats
+from allocators.core.physics import Floats
 
 Blocks = Iterator[Floats]
 

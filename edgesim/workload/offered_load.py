@@ -5,10 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from allocators.physics import GRACE, Flags, Floats, full_rate, signal_to_noise
+from allocators.core.physics import GRACE, Flags, Floats, full_rate, signal_to_noise
 from edgesim.scenario import Scenario
 from edgesim.workload.columns import ARRIVAL, BITS, CYCLES, DEADLINE, GROUP, SERVER, SNR
-from edgesim.workload.slips import likely_slips
 from edgesim.workload.tasks import Workload
 
 MOST_SAMPLED = 10**7  # tasks; a longer run is judged by its start
@@ -44,27 +43,25 @@ class OfferedLoad:
     seconds: float
     servers: dict[str, ServerLoad]
     groups: dict[str, GroupLoad]
-    warnings: list[str]
 
 
 def offered_load(scenario: Scenario, most: int | None = None) -> OfferedLoad:
     """The load of the very tasks that a run with this seed would see."""
     workload = Workload(scenario)
-    tally = _Tally(scenario, len(workload.groups))
+    demand = _Demand(scenario, len(workload.groups))
     seconds = scenario.horizon
     for tasks in workload.chunks():
-        if tally.tasks.sum() >= (most or MOST_SAMPLED):
+        if demand.tasks.sum() >= (most or MOST_SAMPLED):
             seconds = float(tasks[0, ARRIVAL])
             break
-        tally.add(tasks)
-    servers = {name: tally.server(index, seconds) for index, name in enumerate(scenario.servers)}
-    counts = zip(workload.groups, tally.by_group.T.tolist(), strict=True)
+        demand.add(tasks)
+    servers = {name: demand.server(index, seconds) for index, name in enumerate(scenario.servers)}
+    counts = zip(workload.groups, demand.by_group.T.tolist(), strict=True)
     groups = {name: GroupLoad(*figures) for name, figures in counts}
-    warnings = [*_overloads(servers), *_hopeless_tasks(groups), *tally.hopeless_rounds()]
-    return OfferedLoad(seconds, servers, groups, warnings + likely_slips(scenario))
+    return OfferedLoad(seconds, servers, groups)
 
 
-class _Tally:
+class _Demand:
     def __init__(self, scenario: Scenario, groups: int) -> None:
         self._scenario = scenario
         specs = [(s.bandwidth, s.cpu, s.storage, s.noise) for s in scenario.servers.values()]
@@ -99,48 +96,6 @@ class _Tally:
         peaks = np.maximum(self._work[:, index].max(axis=1) / self._part, means) + rounds
         return ServerLoad(int(self.tasks[index]), *np.concatenate([means, rounds, peaks]).tolist())
 
-    def hopeless_rounds(self) -> list[str]:
-        bcfl, slowest = self._scenario.bcfl, self._round.sum(axis=0).max()
-        if bcfl is None or not _misses(slowest, bcfl.deadline):
-            return []
-        return [
-            f"bcfl: training and sending one update take {slowest:.3g} s even alone on the "
-            f"slowest server, against a deadline of {bcfl.deadline:g} s; check the units"
-        ]
-
 
 def _misses(seconds: Floats, deadline: Floats | float) -> Flags:
     return seconds > deadline * (1 + GRACE)
-
-
-def _overloads(servers: dict[str, ServerLoad]) -> list[str]:
-    found = []
-    loads = {
-        "band": {name: load.band + load.bcfl_band for name, load in servers.items()},
-        "CPU": {name: load.cpu + load.bcfl_cpu for name, load in servers.items()},
-    }
-    for resource, by_server in loads.items():
-        if overloaded := [name for name, load in by_server.items() if load > 1]:
-            worst = max(overloaded, key=by_server.__getitem__)
-            others = f" (and of {len(overloaded) - 1:,} more)" if len(overloaded) > 1 else ""
-            found.append(
-                f"the {resource} of server {worst!r}{others} is overloaded, at "
-                f"{by_server[worst]:.3g} times its capacity; check the units, or add capacity"
-            )
-    return found
-
-
-def _hopeless_tasks(groups: dict[str, GroupLoad]) -> list[str]:
-    found = []
-    for name, group in groups.items():
-        of_all = f"of {group.tasks:,} tasks of {name!r}"
-        if group.tasks == 0:
-            found.append(f"{name!r} sends no task; check its count, its times and the duration")
-        if group.too_slow:
-            found.append(
-                f"{group.too_slow:,} {of_all} could not be on time even alone on their server; "
-                "if that is not meant, check the units of data, cycles, deadline and gain"
-            )
-        if group.too_large:
-            found.append(f"{group.too_large:,} {of_all} are larger than server.storage; check both")
-    return found

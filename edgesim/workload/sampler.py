@@ -4,10 +4,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from allocators.physics import Floats, signal_to_noise
-from edgesim.scenario.sources import KINDS, PathLoss, Source
+from allocators.core.physics import Floats, signal_to_noise
+from edgesim.scenario.keys.sources import KINDS, PathLoss, Source
+from edgesim.scenario.keys.values import Distribution
 from edgesim.scenario.units import LARGEST, SMALLEST
-from edgesim.scenario.values import Distribution
 from edgesim.workload import channel
 from edgesim.workload.columns import BITS, CYCLES, DEADLINE, POWER, SNR
 from edgesim.workload.streams import stream

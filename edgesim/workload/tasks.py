@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from edgesim.scenario import Scenario
-from edgesim.scenario.sources import Devices, Trace
+from edgesim.scenario.keys.sources import Devices, Trace
 from edgesim.workload.arrivals import BLOCK, arrivals
 from edgesim.workload.boundaries import Boundaries
 from edgesim.workload.columns import ARRIVAL, DEVICE, GROUP, SERVER, WIDTH

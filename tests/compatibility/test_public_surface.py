@@ -8,7 +8,7 @@ import typer
 
 import allocators
 import edgesim
-from allocators import registry
+from allocators.loading import registry
 from edgesim.cli.app import app
 
 SAVING = "seed overrides out overwrite log_allocations report progress"
@@ -21,6 +21,10 @@ CALLS = {
     "edgesim.read_problem": ("path", ""),
     "edgesim.write_report": ("folder", ""),
     "edgesim.Result": ("directory", ""),
+    "edgesim.Simulation": (
+        "scenario",
+        "allocator seed overrides out overwrite log_allocations report",
+    ),
     "allocators.solve": ("problem allocator", ""),
     "allocators.check_allocator": ("allocator", ""),
     "allocators.Allocation": ("alpha f status iterations gap history", ""),
@@ -32,6 +36,7 @@ CALLS = {
 }
 ATTRIBUTES = {
     "edgesim.Result": "summary directory tasks rounds usage allocations chain blocks learning",
+    "edgesim.Simulation": "env servers submit run finish",
     "edgesim.Experiment": "runs intervals differences failed directory",
     "edgesim.EdgesimError": "",
     "edgesim.InputError": "",

@@ -4,9 +4,9 @@ import json
 
 import pytest
 
+from edgesim.consortium.protocols.pbft import Pbft
+from edgesim.consortium.protocols.raft import Raft
 from edgesim.runner import run
-from edgesim.simulation.consortium.pbft import Pbft
-from edgesim.simulation.consortium.raft import Raft
 from tests.consortium.small import crash, cut, forks, heights, play, scenario
 
 each_protocol = pytest.mark.parametrize("consensus", ["pbft", "raft"])

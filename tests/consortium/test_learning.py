@@ -10,11 +10,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from edgesim.consortium.learning import Federation
 from edgesim.errors import InputError
 from edgesim.scenario import load
-from edgesim.scenario.learning import Learning
-from edgesim.scenario.learning_data import LearningData
-from edgesim.simulation.consortium.learning import Federation
+from edgesim.scenario.inputs.learning_data import LearningData
+from edgesim.scenario.keys.learning import Learning
 from tests.consortium.small import crash, play, scenario
 
 

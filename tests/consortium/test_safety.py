@@ -5,8 +5,8 @@ import itertools
 import numpy as np
 import pytest
 
-from edgesim.simulation.consortium.consortium import PROTOCOLS
-from edgesim.simulation.consortium.view import View
+from edgesim.consortium.consortium import PROTOCOLS
+from edgesim.consortium.protocols.view import View
 from tests.consortium.small import crash, cut, forks, heights, play
 
 SEEDS = range(16)

@@ -11,9 +11,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from edgesim.errors import InputError
+from edgesim.files.topologies.latency import LatencyRule
+from edgesim.files.topologies.reading import read_network
 from edgesim.scenario import load
-from edgesim.topology.latency import LatencyRule
-from edgesim.topology.reading import read_network
 from tests.consortium.small import crash, cut, scenario
 
 

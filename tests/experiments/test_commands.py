@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 from edgesim.cli.destination import destination
-from edgesim.results.tables import read_csv
+from edgesim.results.csv_files import read_csv
 from tests.experiments.helper import command, contents
 
 pytestmark = pytest.mark.usefixtures("project")

@@ -10,7 +10,7 @@ from scipy import stats
 from edgesim.errors import EdgesimError, InputError
 from edgesim.experiments import compare, sweep
 from edgesim.experiments.plan import replication_seed
-from edgesim.results.tables import read_csv
+from edgesim.results.csv_files import read_csv
 from edgesim.runner import run
 from tests.experiments.helper import contents
 from tests.experiments.own_allocators import Even, Raises

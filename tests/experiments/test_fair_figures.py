@@ -10,7 +10,7 @@ import tomli_w
 
 import edgesim
 from edgesim.results import estimates
-from edgesim.results.tables import read_csv
+from edgesim.results.csv_files import read_csv
 from tests.experiments.helper import command
 
 pytestmark = pytest.mark.usefixtures("project")

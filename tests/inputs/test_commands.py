@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from typer.testing import CliRunner
 
+from edgesim.advice.likely_mistakes import likely_mistakes
 from edgesim.cli.app import app
 from edgesim.runner import run
 from edgesim.scenario import load
@@ -27,12 +28,13 @@ def edgesim(*arguments):
 def test_the_load_is_as_worked_by_hand():
     """The whole band carries 20 bit/s, and the CPU runs 10 cycles a second."""
     rounds = ROUNDS | {"update": 60, "cycles": 60}
-    offered = offered_load(load(scenario(group(arrivals=EACH_SECOND, end=50), bcfl=rounds)))
+    loaded = load(scenario(group(arrivals=EACH_SECOND, end=50), bcfl=rounds))
+    offered = offered_load(loaded)
     assert vars(offered.servers["0"]) == pytest.approx(
         {"tasks": 50, "band": 0.1, "cpu": 0.2, "bcfl_band": 0.1, "bcfl_cpu": 0.2}
         | {"peak_band": 0.3, "peak_cpu": 0.6}
     )
-    assert offered.warnings == []
+    assert likely_mistakes(loaded, offered) == []
 
 
 @pytest.mark.parametrize(
@@ -55,7 +57,8 @@ def test_the_load_is_as_worked_by_hand():
     ],
 )
 def test_warnings(overrides, said):
-    warnings = offered_load(load(scenario(group(arrivals=EACH_SECOND)), overrides)).warnings
+    loaded = load(scenario(group(arrivals=EACH_SECOND)), overrides)
+    warnings = likely_mistakes(loaded, offered_load(loaded))
     assert [said in warning for warning in warnings] == ([True] if said else [])
 
 

@@ -10,7 +10,8 @@ import pytest
 from typer.testing import CliRunner
 
 import edgesim
-from allocators import OptionError, check_allocator, registry, solve
+from allocators import OptionError, check_allocator, solve
+from allocators.loading import registry
 from allocators.mc_admm import paper as mc
 from allocators.mg_admm import paper as mg
 from edgesim.cli.app import app

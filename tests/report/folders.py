@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from edgesim.report.causes import CAUSES
-from edgesim.results.tables import write_csv
+from edgesim.results.csv_files import write_csv
 
 HOSTILE = [
     "<script>alert(1)</script>",

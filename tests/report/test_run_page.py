@@ -7,8 +7,8 @@ from scipy.spatial.distance import pdist
 
 import edgesim
 from edgesim.report.causes import CAUSES
-from edgesim.report.evidence import gather, open_run
 from edgesim.report.page import render
+from edgesim.report.pooled_runs import gather, open_run
 from edgesim.report.run_page import run_page
 from edgesim.report.wording import MISSING, percent, quantity
 from edgesim.simulation import state

@@ -1,6 +1,6 @@
 import pytest
 
-from allocators.registry import BUILT_IN
+from allocators.loading.registry import BUILT_IN
 from edgesim.report import style
 from edgesim.report.wording import listed, number, percent, quantity, shortened
 

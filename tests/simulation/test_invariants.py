@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import edgesim
-from allocators.registry import BUILT_IN
+from allocators.loading.registry import BUILT_IN
 from tests.simulation.build import BCFL, SERVER, exponential, listed, poisson
 
 sizes = st.one_of(st.sampled_from([0, 10, 20, 40]), st.floats(0.01, 120))

@@ -7,7 +7,7 @@ import pytest
 
 import edgesim
 from allocators import Allocation, Allocator, check_allocator
-from allocators.registry import BUILT_IN
+from allocators.loading.registry import BUILT_IN
 from tests.simulation.build import listed
 
 SOURCE = """

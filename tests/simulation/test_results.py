@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import edgesim
-from edgesim.results.tables import read_csv, write_csv
+from edgesim.results.csv_files import read_csv, write_csv
 from tests.simulation.build import exponential, poisson
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from allocators import Problem, Setting
-from allocators.registry import create
+from allocators.loading.registry import create
 
 REFERENCE = Path(__file__).parent / "reference"
 OPTIMA = {

@@ -3,10 +3,11 @@
 import numpy as np
 import pytest
 
-from allocators import Allocation
-from allocators.exact import _dual_bound
-from allocators.scaled import feasible_start, scale
-from allocators.triage import make_plan
+from allocators import Allocation, Setting
+from allocators.core.native import context_of
+from allocators.exact.prices import _dual_bound
+from allocators.p1.scaled import feasible_start, scale
+from allocators.p1.triage import make_plan
 from benchmarks.problems import generate, solve_with_clarabel
 from tests.solvers.helpers import (
     OPTIMA,
@@ -109,7 +110,9 @@ def test_the_certificate_never_exceeds_the_optimum(name):
     """The dual bound must hold for wrong prices and responses, or a failed search could pass."""
     problem, rng = reference(name), np.random.default_rng(0)
     table = problem._table
-    scaled = scale(table, problem.cpu, problem.gamma, make_plan(table, problem.cpu, False))
+    scaled = scale(
+        table, problem.cpu, problem.gamma, make_plan(context_of(problem, Setting()), table)
+    )
     start = feasible_start(scaled)
     for _ in range(200):
         band_price, cpu_price = 10 ** rng.uniform(-2, 5, 2)

@@ -4,7 +4,7 @@ import pytest
 
 import edgesim
 from allocators import Allocation, Setting, check_allocator
-from allocators.base import Allocator
+from allocators.core.base import Allocator
 from tests.solvers.helpers import allocate, assert_within_capacity, on_time, small
 
 each_solver = pytest.mark.parametrize("solver", ["exact", "mc-admm", "mg-admm"])

@@ -1,0 +1,1 @@
+"""What MG-ADMM and MC-ADMM share: options, pinned baselines and the paper's own variants."""

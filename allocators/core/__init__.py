@@ -1,0 +1,1 @@
+"""What every allocator stands on: the problem, the contract, the physics and compiling."""

@@ -1,0 +1,140 @@
+"""Allocators whose whole decision is one kernel, which compiled code can call by its address.
+
+The event loop is thus compiled once for all of them, and each is compiled only if it is used.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any, ClassVar, TypeAlias
+
+import numba
+import numpy as np
+from llvmlite import ir
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+from allocators.core.base import Allocator, Setting
+from allocators.core.contract import STATUSES
+from allocators.core.physics import Floats
+from allocators.core.problem import Allocation, Problem
+
+NO_CLAIM, OPTIMAL, FEASIBLE, INFEASIBLE, UNCONVERGED = range(len(STATUSES))
+HISTORY = ("energy", "primal_residual", "dual_residual", "violation")  # the columns of a log
+MEMORY, MEMORY_PER_JOB = 16, 2  # floats that a kernel may keep from one epoch to the next
+
+# What a kernel knows beside the job table: its server, its Setting and its own options.
+CONTEXT = np.dtype(
+    [
+        *((name, np.float64) for name in ("bandwidth", "cpu", "gamma", "time")),
+        ("epoch", np.float64),  # 0 when every event starts one
+        ("finish_late", np.bool_),
+        ("has_bcfl", np.bool_),
+        ("options", np.float64, 5),
+        ("addresses", np.int64, 2),  # of other code that it calls
+    ],
+    align=True,
+)
+Context: TypeAlias = Any  # one such record
+Verdict: TypeAlias = tuple[int, int, float]  # the status, the iterations, and the gap or NaN
+# Takes the context, the job table, the memory and the log, and fills `alpha` and `f`, all 0 before.
+Decide: TypeAlias = Callable[[Context, Floats, Floats, Floats, Floats, Floats], Verdict]
+
+_VECTOR, _MATRIX = numba.float64[::1], numba.float64[:, ::1]
+_ARGUMENTS = (numba.from_dtype(CONTEXT), _MATRIX, _VECTOR, _MATRIX, _VECTOR, _VECTOR)
+_VERDICT = numba.types.Tuple((numba.int64, numba.int64, numba.float64))
+_NO_LOG = np.empty((0, len(HISTORY)))
+
+
+class Native(Allocator):
+    """A built-in allocator. A subclass gives the kernel `decide`, and the options that it reads."""
+
+    decide: ClassVar[Decide]
+    options: tuple[float, ...] = ()
+    log: Floats = _NO_LOG  # has a row for each iteration if the history is wanted
+
+    def start(self, setting: Setting) -> None:
+        """Forget earlier epochs."""
+        super().start(setting)
+        self.memory = np.zeros(MEMORY)
+
+    def address(self) -> int:
+        """Of the kernel that does all that `allocate` does; 0 if there is none."""
+        return address_of(type(self).decide) if type(self).allocate is Native.allocate else 0
+
+    def addresses(self) -> tuple[int, int]:
+        """Of the code that the kernel calls."""
+        return 0, 0
+
+    def context(self, server: Any, time: float = 0.0) -> Context:
+        """For a server: anything with a bandwidth, a cpu and a gamma."""
+        return context_of(server, self.setting, time, self.options, self.addresses())
+
+    def allocate(self, problem: Problem) -> Allocation:
+        """Call the kernel from Python."""
+        count = len(problem)
+        if len(self.memory) < MEMORY + MEMORY_PER_JOB * count:
+            self.memory = np.append(self.memory, np.zeros(MEMORY_PER_JOB * count))
+        alpha, f = np.zeros(count), np.zeros(count)
+        status, iterations, gap = type(self).decide(
+            self.context(problem, problem.time), problem._table, self.memory, self.log, alpha, f
+        )
+        history = history_of(self.log, iterations)
+        certified = None if math.isnan(gap) else gap
+        return Allocation(alpha, f, STATUSES[status], iterations, certified, history)
+
+
+def context_of(
+    server: Any,
+    setting: Setting,
+    time: float = 0.0,
+    options: tuple[float, ...] = (),
+    addresses: tuple[int, int] = (0, 0),
+) -> Context:
+    """The record that a kernel takes."""
+    rules = setting.epoch or 0.0, setting.late == "finish", setting.has_bcfl
+    own = (*options, 0, 0, 0, 0, 0)[:5], addresses
+    return np.array([(server.bandwidth, server.cpu, server.gamma, time, *rules, *own)], CONTEXT)[0]
+
+
+def history_of(log: Floats, iterations: int) -> dict[str, Floats] | None:
+    """A copy of the log's columns by name, or None if the history is not wanted."""
+    return dict(zip(HISTORY, log[:iterations].T.copy(), strict=True)) if len(log) else None
+
+
+def address_of(decide: Any) -> int:
+    """Compile a kernel, or load it from the cache, and return where its machine code lies."""
+    if _ARGUMENTS not in decide.overloads:
+        decide.compile(_ARGUMENTS)
+    compiled = decide.overloads[_ARGUMENTS]
+    if [*map(numba.types.unliteral, compiled.signature.return_type)] != [*_VERDICT]:
+        raise TypeError(f"{decide.__name__} returns {compiled.signature.return_type}")
+    return int(compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name))
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def decide_at(_: Any, address: Any, arguments: Any) -> Any:
+    """In a kernel: call the `Decide` at this address with this tuple of arguments."""
+
+    def generate(target: Any, builder: Any, __: Any, values: Any) -> Any:
+        convention = target.call_conv
+        kind = convention.get_function_type(_VERDICT, _ARGUMENTS)
+        function = builder.inttoptr(values[0], kind.as_pointer())
+        given = cgutils.unpack_tuple(builder, values[1])
+        status, verdict = convention.call_function(builder, function, _VERDICT, _ARGUMENTS, given)
+        with cgutils.if_unlikely(builder, status.is_error):
+            convention.return_status_propagate(builder, status)
+        return verdict
+
+    return _VERDICT(numba.int64, numba.types.Tuple(_ARGUMENTS)), generate
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def draw_at(_: Any, address: Any, state: Any) -> Any:
+    """In a kernel: call a NumPy bit generator's `next_double`, for a number in [0, 1)."""
+
+    def generate(__: Any, builder: Any, ___: Any, values: Any) -> Any:
+        kind = ir.FunctionType(ir.DoubleType(), [cgutils.voidptr_t])
+        function = builder.inttoptr(values[0], kind.as_pointer())
+        return builder.call(function, [builder.inttoptr(values[1], cgutils.voidptr_t)])
+
+    return numba.float64(numba.int64, numba.int64), generate

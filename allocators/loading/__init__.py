@@ -1,0 +1,1 @@
+"""Finding an allocator by its name, its file or its entry point."""

@@ -1,0 +1,57 @@
+"""What the allocator knows beyond the present jobs: its setting and the recent arrivals."""
+
+import math
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from allocators.core.compiled import kernel
+from allocators.core.native import Context
+from allocators.core.physics import Floats
+from allocators.core.problem import BCFL, BITS, CYCLES, DEADLINE, ID, RATE
+
+Forecast: TypeAlias = Any  # a record with these fields, which lies in the allocator's memory
+_FIELDS = np.dtype(
+    [
+        ("hold", np.float64),  # seconds for which shares hold; 0 if every event starts an epoch
+        ("band_load", np.float64),  # the offered load, as a fraction of the capacity
+        ("cpu_load", np.float64),
+        ("horizon", np.float64),  # the mean deadline of recent tasks
+        ("coverage", np.float64),  # the mean part of their time that one epoch covers
+        ("time", np.float64),  # of the last epoch
+        ("newest_id", np.float64),
+        ("seen", np.float64),  # tasks that those two means stand on
+        ("keeps_late", np.float64),
+    ],
+    align=True,
+)
+_SIZE = _FIELDS.itemsize // 8
+_DEADLINES_AVERAGED = 50
+_MEMORY = 10.0  # horizons over which the load is averaged
+
+
+@kernel
+def observe(context: Context, table: Floats, memory: Floats) -> Forecast:
+    """Add the tasks that are new since the last epoch to exponentially fading averages."""
+    forecast, cpu, time = memory[:_SIZE].view(_FIELDS)[0], context.cpu, context.time
+    forecast.hold, forecast.keeps_late = context.epoch, context.finish_late
+    if forecast.seen:
+        fade = math.exp(-max(time - forecast.time, 0.0) / (_MEMORY * forecast.horizon))
+        forecast.band_load *= fade
+        forecast.cpu_load *= fade
+    forecast.time = time
+    for job in range(table.shape[1]):
+        is_new = table[ID, job] > forecast.newest_id or not forecast.seen
+        if is_new and not table[BCFL, job]:
+            forecast.newest_id = table[ID, job]
+            forecast.seen = min(forecast.seen + 1, _DEADLINES_AVERAGED)
+            forecast.horizon += (table[DEADLINE, job] - forecast.horizon) / forecast.seen
+            covered = min(forecast.hold / table[DEADLINE, job], 1.0)
+            forecast.coverage += (covered - forecast.coverage) / forecast.seen
+            window = _MEMORY * forecast.horizon
+            airtime, computing = table[BITS, job] / table[RATE, job], table[CYCLES, job] / cpu
+            if airtime + computing <= table[DEADLINE, job]:  # nobody will serve the others
+                longer = max(window, table[DEADLINE, job])
+                forecast.band_load += airtime / longer
+                forecast.cpu_load += computing / longer
+    return forecast

@@ -1,0 +1,1 @@
+"""Warnings of settings that are valid, but that cannot be what was meant."""

@@ -1,0 +1,184 @@
+"""Keys that are valid, but that cannot affect the run."""
+
+from collections.abc import Collection, Iterator, Mapping
+from typing import Any, NamedTuple
+
+from allocators.loading import registry
+from edgesim.errors import suggest
+from edgesim.files.layout import LAYOUT_KEYS
+from edgesim.scenario.keys.arrivals import Curve
+from edgesim.scenario.keys.fields import Section
+from edgesim.scenario.keys.settings import ServerChanges
+from edgesim.scenario.keys.sources import Devices, Trace
+from edgesim.scenario.loaded import Scenario
+from edgesim.scenario.lookup import setting
+from edgesim.scenario.overrides import position, resolve_alias, split_key
+
+Steps = tuple[str, ...]  # of a dotted key
+
+_OF_CONSENSUS = "leader vote aggregation cutoff timeout"
+_OF_LINKS = "latency columns neighbours rewire radius seed attribute unit"
+
+
+class _Idle(NamedTuple):
+    """Keys of one table. Those that a file must give are named only if an override sets them."""
+
+    place: Steps
+    table: Section
+    reason: str
+    optional: str = ""  # names, with spaces between them
+    compulsory: str = ""
+
+
+def idle_keys(
+    scenario: Scenario, overrides: Mapping[str, Any], allocators: Collection[str] | None = None
+) -> dict[str, str]:
+    """The reason for each such key. `allocators` names those that run, if that is known."""
+    given = {_canonical(scenario, key): value for key, value in overrides.items()}
+    found = dict(_undone(scenario, given)) | dict(_options(scenario, given, allocators))
+    for idle in (*_servers(scenario), *_sources(scenario), *_links(scenario), *_rounds(scenario)):
+        fields = type(idle.table).model_fields
+        for key in (*idle.optional.split(), *idle.compulsory.split()):
+            changed = getattr(idle.table, key) != fields[key].get_default(call_default_factory=True)
+            if _is_given((*idle.place, key), given) or (changed and key in idle.optional.split()):
+                found.setdefault((*idle.place, key), idle.reason)
+    return {".".join(f'"{s}"' if "." in s else s for s in key): why for key, why in found.items()}
+
+
+def _canonical(scenario: Scenario, key: str) -> Steps:
+    """A source goes by its name, and the topology by the table that holds it."""
+    steps = resolve_alias(split_key(key), scenario.settings.topology_home)
+    if steps[0] in ("devices", "traces") and len(steps) > 1:
+        sources = getattr(scenario.settings, steps[0])
+        try:
+            steps[1] = sources[position(sources, steps[1])].name
+        except ValueError:
+            return tuple(steps[:1])  # it was removed or renamed
+    return tuple(steps)
+
+
+def _removes(value: object) -> bool:
+    return value is None or (isinstance(value, str) and value.strip() == "null")
+
+
+def _is_given(key: Steps, given: Mapping[Steps, Any]) -> bool:
+    return any(steps[: len(key)] == key and not _removes(value) for steps, value in given.items())
+
+
+def _undone(scenario: Scenario, given: Mapping[Steps, Any]) -> Iterator[tuple[Steps, str]]:
+    for key, value in given.items():
+        try:
+            gone = setting(scenario, ".".join(f'"{step}"' for step in key))[0] is None
+        except ValueError:
+            continue
+        if gone and not _removes(value) and key != ("policy", "epoch"):
+            yield key, "a later setting replaces or removes it"
+
+
+def _options(
+    scenario: Scenario, given: Mapping[Steps, Any], running: Collection[str] | None
+) -> Iterator[tuple[Steps, str]]:
+    """A file may hold options for every known allocator that it is ever run under."""
+    replaced = running is not None and scenario.policy.allocator.rpartition(":")[2] not in running
+    if replaced and _is_given(("policy", "allocator"), given):
+        yield ("policy", "allocator"), "the allocator that you name takes its place"
+    for name, options in scenario.allocators.items():
+        unknown = name not in registry.BUILT_IN and name not in registry.names()
+        if running is None and unknown:
+            yield ("allocators", name), f"only a class of your own that is called {name} reads it"
+        elif running is not None and name not in running:
+            if unknown or _is_given(("allocators", name), given):
+                yield ("allocators", name), f"{name} does not run; {suggest(name, running)}"
+        elif name in registry.BUILT_IN:
+            defaults = registry.defaults(name)
+            reasons = {"history": "only `edgesim solve` shows it"}
+            reasons |= {} if scenario.bcfl else {"bcfl_share": "there are no rounds"}
+            for key in sorted(reasons.keys() & options.keys()):
+                if options[key] != defaults[key] or _is_given(("allocators", name, key), given):
+                    yield ("allocators", name, key), reasons[key]
+
+
+def _servers(scenario: Scenario) -> Iterator[_Idle]:
+    settings, bcfl = scenario.settings, scenario.bcfl
+    sources: list[Devices | Trace] = [*settings.devices, *settings.traces]
+    changes = [settings.servers.get(name, ServerChanges()) for name in scenario.servers]
+    for key in ServerChanges.model_fields:
+        if all(getattr(change, key) is not None for change in changes):
+            reason = (
+                f"every server has its own, such as servers.{next(iter(scenario.servers))}.{key}"
+            )
+            yield _Idle(("server",), settings.server, reason, key)
+    specs: dict[Steps, Section] = {("servers", n): own for n, own in settings.servers.items()}
+    specs["server",] = settings.server
+    senders = [source for source in sources if source.data != 0]
+    for place, spec in specs.items():
+        if not (bcfl or senders):
+            yield _Idle(place, spec, "no task has data", compulsory="bandwidth noise storage")
+        elif not bcfl and all(getattr(source, "snr", None) is not None for source in senders):
+            yield _Idle(place, spec, "every trace gives its snr", compulsory="noise")
+        if not bcfl and all(0 in (source.cycles, source.cycles_per_bit) for source in sources):
+            yield _Idle(place, spec, "no task has cycles", compulsory="cpu gamma")
+        if place[0] == "servers" and not (bcfl or _has_tasks(scenario, place[1])):
+            yield _Idle(place, spec, "no task goes there", "bandwidth cpu storage gamma noise")
+    if not sources:
+        yield _Idle(("policy",), settings.policy, "there are no tasks", "admission")
+
+
+def _has_tasks(scenario: Scenario, server: str) -> bool:
+    homes = [group.servers or scenario.servers for group in scenario.settings.devices]
+    first = next(iter(scenario.servers))
+    for trace in scenario.settings.traces:
+        column = scenario.trace_rows[trace.name].labels.get("server")
+        homes.append(tuple(column[0]) if column else (str(trace.server or first),))
+    return any(server in names for names in homes)
+
+
+def _sources(scenario: Scenario) -> Iterator[_Idle]:
+    for kind in "devices", "traces":
+        for source in getattr(scenario.settings, kind):
+            if source.data == 0:
+                optional, compulsory = (
+                    "cycles_per_bit shadowing fading",
+                    "power gain distance path_loss",
+                )
+                yield _Idle((kind, source.name), source, "its data is 0", optional, compulsory)
+    for group in scenario.settings.devices:
+        place, curve = ("devices", group.name), group.arrivals
+        if (group.end or 0.0) > scenario.horizon:
+            yield _Idle(place, group, "the run ends before it", compulsory="end")
+        if isinstance(curve, Curve) and curve.times[-1] >= scenario.horizon:
+            reason = "the run ends before the curve does"
+            yield _Idle((*place, "arrivals"), curve, reason, compulsory="repeat")
+
+
+def _links(scenario: Scenario) -> Iterator[_Idle]:
+    if topology := scenario.settings.topology:
+        place = scenario.settings.topology_home, "topology"
+        if scenario.bcfl is None or scenario.bcfl.consensus == "lumped":
+            yield _Idle(place, topology, 'only "pbft" and "raft" use links', _OF_LINKS, "kind")
+        elif all(link["latency"] != topology.latency for link in scenario.network.edges.values()):
+            yield _Idle(place, topology, "no link lacks a latency of its own", "latency")
+
+
+def _rounds(scenario: Scenario) -> Iterator[_Idle]:
+    if (bcfl := scenario.bcfl) is None:
+        return
+    place, alone = ("bcfl",), len(scenario.servers) == 1
+    if bcfl.consensus == "lumped":
+        yield _Idle(place, bcfl, 'only "pbft" and "raft" use it', _OF_CONSENSUS)
+        if bcfl.update == 0:
+            yield _Idle(place, bcfl, "the update is 0", compulsory="power gain")
+    elif alone:
+        yield _Idle(place, bcfl, "a lone server sends nothing", "leader vote", "power gain")
+    unlimited = all(spec.storage == float("inf") for spec in scenario.servers.values())
+    if bcfl.stated_cycles is not None and unlimited:
+        reason = "bcfl.cycles sets the work, and storage is unlimited"
+        yield _Idle(place, bcfl, reason, compulsory="data")
+    if bcfl.data == 0:
+        yield _Idle(place, bcfl, "bcfl.data is 0", compulsory="cycles_per_bit")
+    if (learning := bcfl.learning) and alone:
+        yield _Idle((*place, "learning"), learning, "one server has all the examples", "dirichlet")
+    if learning and learning.file is None:
+        yield _Idle(
+            (*place, "learning"), learning, "no file is read", " ".join(sorted(LAYOUT_KEYS))
+        )

@@ -1,0 +1,106 @@
+"""Settings that are valid, but that would not do what their author most likely meant."""
+
+from collections.abc import Iterator
+
+from allocators.core.physics import GRACE
+from edgesim.scenario import Scenario
+from edgesim.workload.offered_load import GroupLoad, OfferedLoad, ServerLoad
+
+# A gain above 1 is usual where noise is normalised to 1, so the ratio has to be absurd as well.
+_ABSURD_GAIN_OVER_NOISE = 1e12  # per watt
+
+
+def likely_mistakes(scenario: Scenario, offered: OfferedLoad) -> list[str]:
+    """A warning for each."""
+    return [
+        *_overloads(offered.servers),
+        *_hopeless_tasks(offered.groups),
+        *_hopeless_rounds(scenario, offered.servers),
+        *_amplifying_channels(scenario),
+        *_untrainable(scenario),
+        *_idle_faults(scenario),
+    ]
+
+
+def _overloads(servers: dict[str, ServerLoad]) -> list[str]:
+    found = []
+    loads = {
+        "band": {name: load.band + load.bcfl_band for name, load in servers.items()},
+        "CPU": {name: load.cpu + load.bcfl_cpu for name, load in servers.items()},
+    }
+    for resource, by_server in loads.items():
+        if overloaded := [name for name, load in by_server.items() if load > 1]:
+            worst = max(overloaded, key=by_server.__getitem__)
+            others = f" (and of {len(overloaded) - 1:,} more)" if len(overloaded) > 1 else ""
+            found.append(
+                f"the {resource} of server {worst!r}{others} is overloaded, at "
+                f"{by_server[worst]:.3g} times its capacity; check the units, or add capacity"
+            )
+    return found
+
+
+def _hopeless_tasks(groups: dict[str, GroupLoad]) -> list[str]:
+    found = []
+    for name, group in groups.items():
+        of_all = f"of {group.tasks:,} tasks of {name!r}"
+        if group.tasks == 0:
+            found.append(f"{name!r} sends no task; check its count, its times and the duration")
+        if group.too_slow:
+            found.append(
+                f"{group.too_slow:,} {of_all} could not be on time even alone on their server; "
+                "if that is not meant, check the units of data, cycles, deadline and gain"
+            )
+        if group.too_large:
+            found.append(f"{group.too_large:,} {of_all} are larger than server.storage; check both")
+    return found
+
+
+def _hopeless_rounds(scenario: Scenario, servers: dict[str, ServerLoad]) -> Iterator[str]:
+    if bcfl := scenario.bcfl:
+        slowest = bcfl.period * max(load.bcfl_band + load.bcfl_cpu for load in servers.values())
+        if slowest > bcfl.deadline * (1 + GRACE):
+            yield (
+                f"bcfl: training and sending one update take {slowest:.3g} s even alone on the "
+                f"slowest server, against a deadline of {bcfl.deadline:g} s; check the units"
+            )
+
+
+def _amplifying_channels(scenario: Scenario) -> Iterator[str]:
+    settings = scenario.settings
+    gains = {repr(source.name): source.gain for source in (*settings.devices, *settings.traces)}
+    gains["bcfl"] = scenario.bcfl.gain if scenario.bcfl else None
+    for owner, gain in gains.items():
+        typical = getattr(gain, "low", getattr(gain, "mean", gain))
+        if isinstance(typical, float) and typical > max(
+            1, _ABSURD_GAIN_OVER_NOISE * settings.server.noise
+        ):
+            yield (
+                f"the gain of {owner} is {typical:.3g}, so more power arrives than is sent; "
+                'write a loss of 100 dB as "-100 dB"'
+            )
+
+
+def _untrainable(scenario: Scenario) -> Iterator[str]:
+    needed = scenario.bcfl.data + scenario.bcfl.update if scenario.bcfl else 0.0
+    if small := [name for name, server in scenario.servers.items() if server.storage < needed]:
+        yield (
+            f"bcfl: data and update take {needed:.3g} bits, more than the storage of "
+            f"{len(small):,} of {len(scenario.servers):,} servers, which cannot train; check both"
+        )
+
+
+def _idle_faults(scenario: Scenario) -> Iterator[str]:
+    lumped = scenario.bcfl is not None and scenario.bcfl.consensus == "lumped"
+    for number, fault in enumerate(scenario.faults, 1):
+        if fault.start > scenario.horizon:
+            yield (
+                f"faults, entry {number}: starts at {fault.start:g} s, after arrivals stop at "
+                f"{scenario.horizon:g} s; check its start and the duration"
+            )
+        elif fault.link and scenario.bcfl is None:
+            yield f"faults, entry {number}: only rounds use links, so it changes nothing"
+        elif lumped and fault.link:
+            yield (
+                f"faults, entry {number}: lumped rounds use no links, so it changes nothing; "
+                'set bcfl.consensus to "pbft" or "raft"'
+            )

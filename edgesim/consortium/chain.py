@@ -1,0 +1,93 @@
+"""Blocks, and the hash-linked chain that each server keeps."""
+
+import hashlib
+import json
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple
+
+from allocators.core.physics import Floats
+
+GENESIS = "0" * 64  # what the first block follows
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """One round's result: whose updates were averaged, and the model if there is learning."""
+
+    height: int  # the first block's is 1
+    previous: str  # the hash of the block before
+    round: int
+    leader: str  # who made it
+    updates: tuple[str, ...]  # the servers whose updates it includes
+    model: Floats | None = field(default=None, repr=False)
+
+    @cached_property
+    def model_hash(self) -> str:
+        """The SHA-256 of the model's weights; empty without learning."""
+        return "" if self.model is None else hashlib.sha256(self.model.tobytes()).hexdigest()
+
+    @cached_property
+    def hash(self) -> str:
+        """The SHA-256 of everything in the block."""
+        content = [self.height, self.previous, self.round, self.leader, self.updates]
+        return hashlib.sha256(json.dumps([*content, self.model_hash]).encode()).hexdigest()
+
+
+class Proposal(NamedTuple):
+    """A block as proposed in a view. Views count the leaders' turns through the whole run."""
+
+    view: int
+    block: Block
+
+
+class Replica:
+    """What one server keeps on stable storage, and so still has after a crash."""
+
+    def __init__(self) -> None:
+        self.chain: list[Proposal] = []  # each with the view in which it was committed
+        self.times: list[float] = []  # when each block was added here
+        self.lock: Proposal | None = None  # for the next height; it may be committed elsewhere
+
+    @property
+    def height(self) -> int:
+        """The number of blocks."""
+        return len(self.chain)
+
+    @property
+    def head(self) -> Block | None:
+        """The newest block."""
+        return self.chain[-1].block if self.chain else None
+
+    @property
+    def progress(self) -> tuple[int, int]:
+        """Orders servers by how up to date they are: by height, then by the view of the lock."""
+        return self.height, self.lock.view if self.lock else -1
+
+    def holds(self, block: Block) -> bool:
+        """Whether the block is in this chain."""
+        return self.height >= block.height and self.chain[block.height - 1].block.hash == block.hash
+
+    def can_append(self, block: Block) -> bool:
+        """Whether the block follows this chain's newest."""
+        return block.previous == (self.head.hash if self.head else GENESIS)
+
+    def next_block(
+        self, round_: int, leader: str, updates: Sequence[str], model: Floats | None
+    ) -> Block:
+        """A new block that follows this chain."""
+        previous = self.head.hash if self.head else GENESIS
+        return Block(self.height + 1, previous, round_, leader, tuple(updates), model)
+
+    def lock_on(self, proposal: Proposal) -> None:
+        """Remember a proposal, to report it to any later leader."""
+        if self.can_append(proposal.block):
+            self.lock = proposal
+
+    def append(self, committed: Proposal, time: float) -> None:
+        """Add a committed block, unless the chain has it or lacks the one before."""
+        if self.can_append(committed.block):
+            self.chain.append(committed)
+            self.times.append(time)
+            self.lock = None

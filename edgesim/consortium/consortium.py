@@ -1,0 +1,126 @@
+"""Starts the rounds, plays the faults, and reports on both."""
+
+import itertools
+from typing import Any
+
+import numpy as np
+from simpy.events import URGENT
+
+from edgesim.consortium import records
+from edgesim.consortium.learning import Federation
+from edgesim.consortium.members import Members, Steps
+from edgesim.consortium.protocols.lumped import Lumped
+from edgesim.consortium.protocols.pbft import Pbft
+from edgesim.consortium.protocols.raft import Raft
+from edgesim.consortium.protocols.view import View
+from edgesim.consortium.records import Table
+from edgesim.consortium.rounds import Round
+from edgesim.consortium.succession import Succession
+from edgesim.network.outages import Part, changes_by_time, outages_of
+from edgesim.network.routes import Routes
+from edgesim.scenario import Scenario
+from edgesim.scenario.keys.bcfl import Bcfl
+from edgesim.scenario.units import TIME_ROUNDING
+from edgesim.simulation.clock import Clock
+from edgesim.simulation.server import Server
+from edgesim.workload.boundaries import Boundaries
+
+PROTOCOLS: dict[str, type[View]] = {"pbft": Pbft, "raft": Raft}
+
+
+class Consortium:
+    """All that happens among servers. Without [bcfl] that is only the faults."""
+
+    def __init__(self, clock: Clock, scenario: Scenario, servers: dict[str, Server]) -> None:
+        self._clock, self._scenario = clock, scenario
+        self._servers = [servers[name] for name in scenario.network]
+        self._outages = outages_of(scenario.faults, list(scenario.network))
+        self._members: Members | None = None
+        self._consensus: Lumped | Succession | None = None
+        clock.process(self._play_faults())
+        if bcfl := scenario.bcfl:
+            self._members = Members(clock, bcfl, self._servers, self._federation(bcfl))
+            self._consensus = self._choose_consensus(self._members)
+            clock.spawn(self._start_rounds(self._members, self._consensus))
+
+    def tables(self) -> dict[str, Table]:
+        """The result files, by stem."""
+        if (members := self._members) is None:
+            return {"rounds": records.rounds_table([])}
+        frames = {
+            "rounds": records.rounds_table(members.rounds),
+            "chain": records.chain_table(members.all),
+            "blocks": records.blocks_table(members.rounds),
+        }
+        if members.federation:
+            frames["learning"] = records.learning_table(members.rounds, members.federation)
+        return frames
+
+    def counted_rounds(self) -> Table:
+        """The rounds that start after the warm-up."""
+        rounds = self._members.rounds if self._members else []
+        return records.rounds_table([round_ for round_ in rounds if round_.counted])
+
+    def summary(self) -> dict[str, Any]:
+        """The `bcfl` part of the summary, without the rounds that start in the warm-up."""
+        members, outcomes = self._members, self.counted_rounds()["outcome"].tolist()
+        figures: dict[str, Any] = {
+            "servers": len(self._servers),
+            "rounds": len(outcomes),
+            "committed": len(outcomes) - outcomes.count("failed"),
+            "on_time": outcomes.count("on_time"),
+        }
+        if members and (federation := members.federation):
+            curve = records.learning_table(members.rounds, federation)
+            figures["learning"] = records.learning_summary(curve, federation.settings.target)
+        return figures
+
+    def server_summary(self, name: str) -> dict[str, int]:
+        """One server's part in the rounds."""
+        if self._members is None:
+            return {}
+        member = self._members.by_name[name]
+        return {
+            "updates": member.updates,
+            "led": member.led,
+            "height": member.replica.height,
+            "fetched": member.fetched,
+        }
+
+    def _federation(self, bcfl: Bcfl) -> Federation | None:
+        data = self._scenario.learning_data
+        if bcfl.learning is None or data is None:
+            return None
+        return Federation(bcfl.learning, data, len(self._servers), self._scenario.seed)
+
+    def _choose_consensus(self, members: Members) -> Lumped | Succession:
+        if members.bcfl.consensus == "lumped":
+            return Lumped(members, self._scenario.horizon)
+        protocol = PROTOCOLS[members.bcfl.consensus]
+        quorum = protocol.quorum_of(len(self._servers))
+        routes = Routes(self._clock, self._scenario.network, self._outages, quorum)
+        return Succession(members, routes, protocol, self._scenario)
+
+    def _start_rounds(self, members: Members, consensus: Lumped | Succession) -> Steps[None]:
+        bcfl, boundaries = members.bcfl, Boundaries(self._scenario)
+        for number in itertools.count():
+            start = float(boundaries.snap(np.array(number * bcfl.period)))
+            if number and start >= self._scenario.horizon * (1 - TIME_ROUNDING):
+                return
+            yield self._clock.at(start)
+            members.rounds.append(
+                Round(number, start, bcfl.deadline, start >= self._scenario.warmup)
+            )
+            self._clock.spawn(consensus.play(members.rounds[-1]))
+
+    def _play_faults(self) -> Steps[None]:
+        """A fault takes effect before anything else that happens at the same instant."""
+        down: set[Part] = set()
+        for time, changes in changes_by_time(self._outages):
+            yield self._clock.at(time, URGENT)
+            for _, part, up in changes:
+                (down.remove if up else down.add)(part)
+                if len(part) == 1:
+                    self._servers[part[0]].switch(up)
+            if self._consensus:
+                self._consensus.note_faults(down)

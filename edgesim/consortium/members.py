@@ -1,0 +1,130 @@
+"""The servers as members of the consortium: their chains, and the work that they are given."""
+
+from collections.abc import Callable, Generator, Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any, TypeAlias, TypeVar
+
+import simpy
+
+from allocators.core.physics import Floats, signal_to_noise
+from edgesim.consortium.chain import Block, Proposal, Replica
+from edgesim.consortium.learning import Federation
+from edgesim.consortium.rounds import Hold, Round
+from edgesim.scenario.keys.bcfl import Bcfl
+from edgesim.simulation.clock import Clock
+from edgesim.simulation.server import BcflJob, Server
+
+Result = TypeVar("Result")
+Steps: TypeAlias = Generator[simpy.Event, Any, Result]  # a SimPy process, or part of one
+
+
+@dataclass(eq=False)
+class Member:
+    """One server's part in the consortium."""
+
+    index: int
+    server: Server
+    snr: float
+    replica: Replica
+    updates: int = 0  # of its updates, those in committed blocks of counted rounds
+    led: int = 0  # counted rounds that committed under it
+    fetched: int = 0  # blocks copied from others, to catch up
+
+    @property
+    def name(self) -> str:
+        """The server's name."""
+        return self.server.name
+
+
+Work = tuple[Member, BcflJob]
+
+
+class Members:
+    """All the servers, and the rounds that they have begun."""
+
+    def __init__(
+        self, clock: Clock, bcfl: Bcfl, servers: Iterable[Server], federation: Federation | None
+    ) -> None:
+        self.clock, self.bcfl, self.federation = clock, bcfl, federation
+        self.all = [
+            Member(i, server, signal_to_noise(bcfl.power, bcfl.gain, server.spec.noise), Replica())
+            for i, server in enumerate(servers)
+        ]
+        self.by_name = {member.name: member for member in self.all}
+        self.rounds: list[Round] = []
+
+    def live(self) -> list[Member]:
+        """Those that are up."""
+        return [member for member in self.all if member.server.up]
+
+    def work(
+        self,
+        round_: Round,
+        member: Member,
+        phase: str,
+        seconds: float,
+        then: Callable[[], None] | None = None,
+        *,
+        bits: float = 0.0,
+        cycles: float = 0.0,
+        stored: float = 0.0,
+    ) -> BcflJob:
+        """Give a server one job, at the round's expense; `then` is called if the job finishes."""
+        due = self.clock.now + seconds
+        job = member.server.submit(
+            f"bcfl-{round_.number}-{phase}",
+            bits=bits,
+            cycles=cycles,
+            deadline=seconds,
+            power=self.bcfl.power,
+            snr=member.snr,
+            stored=stored,
+            counted=round_.counted,
+        )
+
+        def settle(_: simpy.Event) -> None:
+            round_.energy += job.comm_energy + job.comp_energy
+            if finished(job) and phase != "catch-up" and round_.block is None:
+                round_.note_overrun(Hold(phase, member.name), job.finish - due)
+            if finished(job) and then and member.server.up:
+                then()
+
+        job.done.callbacks.append(settle)
+        return job
+
+    def make_block(
+        self, round_: Round, replica: Replica, leader: str, bases: dict[int, Block | None]
+    ) -> Block:
+        """Average the updates of the servers in `bases`, each trained from the block given."""
+        model: Floats | None = None
+        if self.federation:
+            starts = {index: base.model if base else None for index, base in bases.items()}
+            current = replica.head.model if replica.head else None
+            model = self.federation.average(round_.number, starts, current)
+        names = [self.all[index].name for index in sorted(bases)]
+        return replica.next_block(round_.number, leader, names, model)
+
+    def commit(self, member: Member, proposal: Proposal, leader: Member | None) -> None:
+        """Add a block to one server's chain. The first server to do so commits its round."""
+        now = float(self.clock.now)
+        member.replica.append(proposal, now)
+        round_ = self.rounds[proposal.block.round]
+        if round_.block is not None:
+            return
+        round_.block, round_.finish = proposal.block, now
+        if leader:
+            round_.leader = leader.name
+            leader.led += round_.counted
+        for name in proposal.block.updates:
+            self.by_name[name].updates += round_.counted
+
+
+def finished(job: BcflJob) -> bool:
+    """Whether all of the job's work was done."""
+    return job.outcome in ("on_time", "late")
+
+
+def cancel(works: Sequence[Work]) -> None:
+    """Stop those of the jobs that are still running."""
+    for member, job in works:
+        member.server.cancel(job)

@@ -1,0 +1,61 @@
+"""Raft (Ongaro and Ousterhout), with one entry in flight and a term for each view."""
+
+from functools import partial
+
+from edgesim.consortium.chain import Proposal
+from edgesim.consortium.members import Member
+from edgesim.consortium.protocols.view import View
+from edgesim.consortium.rounds import Hold
+
+
+class Raft(View):
+    """The leader commits what a majority has stored; only an up-to-date server is elected."""
+
+    ELECTION = ("request-vote", "vote")
+    VOTES = ("acknowledge",)
+
+    @staticmethod
+    def quorum_of(servers: int) -> int:
+        """A majority."""
+        return servers // 2 + 1
+
+    def start_election(self) -> None:
+        """The candidate asks for votes. If it wins it replicates its uncommitted entry again."""
+        self._votes = self.tally(self.quorum, lambda leader: self.win(leader.replica.lock))
+        requests = self.tally(1, partial(self._vote, self.leader.replica.progress))
+        ask = partial(self.to_all, self.leader, requests)
+        self.send(self.leader, "request-vote", ask, copies=self.size - 1)
+
+    def _vote(self, candidate: tuple[int, int], member: Member) -> None:
+        if member is self.leader:
+            self.to_leader(member, self._votes)
+        elif candidate >= member.replica.progress:
+            self.send(member, "vote", partial(self.to_leader, member, self._votes), copies=1)
+
+    def spread(self, proposal: Proposal) -> None:
+        """Followers store the entry and acknowledge it."""
+        self._acknowledgements = self.tally(self.quorum, partial(self._decide, proposal))
+        self.to_all(self.leader, self.tally(1, partial(self._store, proposal)))
+
+    def _store(self, proposal: Proposal, member: Member) -> None:
+        if member.replica.can_append(proposal.block) or member.replica.holds(proposal.block):
+            member.replica.lock_on(proposal)
+            acknowledge = partial(self.to_leader, member, self._acknowledgements)
+            if member is self.leader:
+                acknowledge()
+            else:
+                self.send(member, "acknowledge", acknowledge, copies=1)
+
+    def _decide(self, proposal: Proposal, leader: Member) -> None:
+        """Followers hear of the commit in a heartbeat, which is neither counted nor charged."""
+        self.commit(leader, proposal)
+        self.to_all(leader, self.tally(1, partial(self._learn, proposal)))
+
+    def _learn(self, proposal: Proposal, member: Member) -> None:
+        stored = member.replica.lock == proposal or member.replica.holds(proposal.block)
+        if stored and member is not self.leader:
+            self.commit(member, proposal)
+
+    def awaited(self) -> Hold:
+        """Raft has only one phase of votes."""
+        return self.silent("acknowledge", self._acknowledgements)

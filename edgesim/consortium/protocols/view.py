@@ -1,0 +1,222 @@
+"""One leader's turn: what PBFT and Raft have in common."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+import simpy
+
+from allocators.core.physics import Floats
+from edgesim.consortium.chain import Block, Proposal
+from edgesim.consortium.members import Member, Members, Steps, Work, cancel
+from edgesim.consortium.plan import Budgets, Plan
+from edgesim.consortium.protocols.quorum import MessageCount
+from edgesim.consortium.rounds import Hold, Round
+from edgesim.consortium.updates import Updates
+from edgesim.network.routes import Routes
+
+
+class Decision(NamedTuple):
+    """A block that one server has committed. By the `known` times, each other one can too.
+
+    The messages that sufficed for the first have all been sent, and no path is longer than the
+    way round by that server.
+    """
+
+    block: Block
+    known: Floats
+
+
+@dataclass(eq=False)
+class View(ABC):
+    """A leader is elected if need be, gathers updates, and seeks agreement on one block.
+
+    A server acts only on the messages that have reached it. Messages of a closed view are ignored.
+    """
+
+    ELECTION: ClassVar[tuple[str, ...]]  # the phases that install a leader
+    VOTES: ClassVar[tuple[str, ...]]  # the phases after the proposal
+
+    members: Members
+    routes: Routes
+    round: Round
+    number: int
+    leader: Member
+    plan: Plan
+    stalls: int  # earlier views of this round that ran out of time under a live leader
+    decision: Decision | None = None
+    needs_leader: bool = True  # the view cannot succeed without it
+    hold: Hold = Hold("")  # noqa: RUF009 - what the view is waiting for
+    closed: bool = False
+    _works: list[Work] = field(default_factory=list)
+    _tallies: list[MessageCount] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        self.clock, self.size = self.members.clock, len(self.members.all)
+        self.quorum, self._budgets = self.routes.quorum, Budgets()
+        self.elected, self._proposed, self._decided = (self.clock.event() for _ in range(3))
+
+    @staticmethod
+    @abstractmethod
+    def quorum_of(servers: int) -> int:
+        """How many servers must agree. Any two quorums share a server."""
+
+    @abstractmethod
+    def start_election(self) -> None:
+        """Begin to install the leader. On success, call `win` with the block to propose again."""
+
+    @abstractmethod
+    def spread(self, proposal: Proposal) -> None:
+        """The proposal has just left the leader: carry the agreement on from there."""
+
+    @abstractmethod
+    def awaited(self) -> Hold:
+        """The phase that lacks a quorum, and a server that has not answered in it."""
+
+    def play(self, updates: Updates) -> Steps[None]:
+        """Return when a server has committed, or a phase has timed out."""
+        carried: Proposal | None = None
+        updates.turn_to(self.leader)
+        if not self._follows_on():
+            self.hold = Hold("election", self.leader.name)
+            self._share_time(*self.plan.timing.takeover)
+            self.start_election()
+            if not (yield from self._within(self.elected, *self.ELECTION)):
+                return
+            carried = self.elected.value
+        if carried:
+            block, cycles = carried.block, 0.0
+        else:
+            self._share_time("update", *self.plan.timing.agreement)
+            updates.ask_again(self._budgets["update"])
+            self.hold = updates.missing()
+            if not (bases := (yield from updates.gather())):
+                self.hold = updates.missing()
+                return
+            block = self.members.make_block(
+                self.round, self.leader.replica, self.leader.name, bases
+            )
+            cycles = len(bases) * self.members.bcfl.update * self.members.bcfl.aggregation
+        yield from self._agree(Proposal(self.number, block), cycles)
+
+    def close(self) -> None:
+        """End the view. After a success the last votes still go out, unheeded."""
+        self.closed = True
+        for tally in self._tallies:
+            tally.close()
+        if not self.decision:
+            cancel(self._works)
+
+    def win(self, carried: Proposal | None) -> None:
+        """The leader is installed."""
+        self.elected.succeed(carried)
+
+    def send(
+        self,
+        member: Member,
+        phase: str,
+        then: Callable[[], None],
+        *,
+        copies: int,
+        extra_bits: float = 0.0,
+    ) -> None:
+        """One job that sends `copies` small messages; `then` is called as they leave."""
+        self._submit(member, phase, then, copies, copies * self.members.bcfl.vote + extra_bits)
+
+    def tally(self, needed: int, then: Callable[[Member], None]) -> MessageCount:
+        """A count of messages that lasts as long as this view."""
+        everyone = self.members.all
+        self._tallies.append(
+            MessageCount(self.clock, self.size, needed, lambda i: then(everyone[i]))
+        )
+        return self._tallies[-1]
+
+    def to_all(self, sender: Member, *tallies: MessageCount) -> None:
+        """Put a message to every server on its way; the sender has its own at once."""
+        arrivals = self.routes.arrivals(sender.index)
+        for tally in tallies:
+            tally.post(sender.index, arrivals)
+
+    def to_leader(self, sender: Member, tally: MessageCount) -> None:
+        """Put a message to the leader on its way."""
+        arrivals = np.full(self.size, math.inf)
+        arrivals[self.leader.index] = self.routes.arrivals(sender.index)[self.leader.index]
+        tally.post(sender.index, arrivals)
+
+    def commit(self, member: Member, proposal: Proposal) -> None:
+        """One server commits the proposal."""
+        self.members.commit(member, proposal, self.leader)
+        if not self.decision:
+            known = self.clock.now + self.routes.paths.delays[member.index] + self.round.rounding
+            self.decision = Decision(proposal.block, known)
+            self._decided.succeed()
+
+    def silent(self, phase: str, tally: MessageCount) -> Hold:
+        """Blame a server that has not sent its message: one that is up, if there is any."""
+        silent = [member for member in self.members.all if member.index not in tally.senders]
+        tried = {member.index for member, job in self._works if job.name.endswith(phase)}
+        silent.sort(key=lambda member: (member.index not in tried, not member.server.up))
+        return Hold(phase, (silent or [self.leader])[0].name)
+
+    def _follows_on(self) -> bool:
+        """A leader that holds the block of the view just before needs no election.
+
+        No view lies between the two, so nothing can have been proposed for the next height.
+        """
+        chain = self.leader.replica.chain
+        return self.number == (chain[-1].view + 1 if chain else 0)
+
+    def _share_time(self, *phases: str) -> None:
+        now = float(self.clock.now)
+        self._budgets |= self.plan.budgets(phases, self.leader.index, now, self.stalls)
+
+    def _agree(self, proposal: Proposal, cycles: float) -> Steps[None]:
+        aggregated, others = self.clock.event(), self.size - 1
+
+        def leave() -> None:
+            self._proposed.succeed()
+            self._share_time(*self.VOTES)
+            self.spread(proposal)
+
+        self.hold = Hold("aggregate", self.leader.name)
+        self._share_time(*self.plan.timing.agreement)
+        self._submit(self.leader, "aggregate", aggregated.succeed, cycles=cycles)
+        if not (yield from self._within(aggregated, "aggregate")):
+            return
+        self.hold = Hold("propose", self.leader.name)
+        self._share_time("propose", *self.VOTES)
+        self._submit(self.leader, "propose", leave, others, others * self.members.bcfl.update)
+        if (yield from self._within(self._proposed, "propose")):
+            self.hold = Hold(self.VOTES[0])
+            yield from self._within(self._decided, *self.VOTES)
+            self.hold = self.awaited()
+
+    def _submit(
+        self,
+        member: Member,
+        phase: str,
+        then: Callable[[], object],
+        copies: int = 0,
+        bits: float = 0.0,
+        cycles: float = 0.0,
+    ) -> None:
+        def leave() -> None:
+            self.round.messages += copies
+            if not self.closed:
+                then()
+
+        seconds = self._budgets[phase]
+        job = self.members.work(self.round, member, phase, seconds, leave, bits=bits, cycles=cycles)
+        self._works.append((member, job))
+
+    def _within(self, event: simpy.Event, *phases: str) -> Steps[bool]:
+        """Wait for an event until the phases, their propagation and the time-out have passed."""
+        timing = self.plan.timing
+        planned = sum(self._budgets[phase] for phase in phases)
+        yield event | self.clock.timeout(planned + timing.timeout + self.round.rounding)
+        if not event.triggered:  # by the paths as they are now, which faults may have lengthened
+            yield event | self.clock.timeout((len(phases) + 1) * timing.hops[self.leader.index])
+        return event.triggered

@@ -1,0 +1,106 @@
+"""The consortium's part of the results."""
+
+import json
+from collections.abc import Sequence
+from itertools import accumulate
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from edgesim.consortium.learning import Federation
+from edgesim.consortium.members import Member
+from edgesim.consortium.rounds import Round
+
+Table = dict[str, NDArray[Any]]  # columns by name; text is an array of objects
+
+ROUND_COLUMNS = {
+    "round": int,
+    "start": float,
+    "finish": float,
+    "outcome": object,
+    "leader": object,
+    "updates": int,
+    "messages": int,
+    "energy": float,
+    "views": int,
+    "held_by_phase": object,
+    "held_by_server": object,
+}
+CHAIN_COLUMNS = {
+    "server": object,
+    "height": int,
+    "time": float,
+    "round": int,
+    "previous": object,
+    "hash": object,
+}
+BLOCK_COLUMNS = {
+    "height": int,
+    "round": int,
+    "leader": object,
+    "updates": object,
+    "model": object,
+    "previous": object,
+    "hash": object,
+}
+LEARNING_COLUMNS = {"round": int, "time": float, "energy": float, "accuracy": float}
+
+
+def rounds_table(rounds: Sequence[Round]) -> Table:
+    """A row for each round, those of the warm-up too."""
+    return _table([_round_row(round_) for round_ in rounds], ROUND_COLUMNS)
+
+
+def _round_row(r: Round) -> tuple[Any, ...]:
+    updates = len(r.block.updates) if r.block else 0
+    agreed = r.number, r.start, r.finish, r.outcome, r.leader, updates, r.messages, r.energy
+    return *agreed, r.views, *r.held_by
+
+
+def chain_table(members: Sequence[Member]) -> Table:
+    """A row for each block on each server, with the time at which that server added it."""
+    rows = [
+        (member.name, block.height, time, block.round, block.previous, block.hash)
+        for member in members
+        for (_, block), time in zip(member.replica.chain, member.replica.times, strict=True)
+    ]
+    return _table(rows, CHAIN_COLUMNS)
+
+
+def blocks_table(rounds: Sequence[Round]) -> Table:
+    """Each committed block, once: repeated for every server it would grow as servers squared."""
+    blocks = sorted((r.block for r in rounds if r.block), key=lambda block: block.height)
+    rows = [
+        (b.height, b.round, b.leader, json.dumps(b.updates), b.model_hash, b.previous, b.hash)
+        for b in blocks
+    ]
+    return _table(rows, BLOCK_COLUMNS)
+
+
+def learning_table(rounds: Sequence[Round], federation: Federation) -> Table:
+    """A row for each committed round, with the energy of all rounds up to it, failed ones too."""
+    spent = accumulate(round_.energy for round_ in rounds)
+    rows = [
+        (round_.number, round_.finish, energy, federation.accuracy(round_.block.model))
+        for round_, energy in zip(rounds, spent, strict=True)
+        if round_.block and round_.block.model is not None
+    ]
+    return _table(rows, LEARNING_COLUMNS)
+
+
+def learning_summary(curve: Table, target: float) -> dict[str, float | None]:
+    """The newest model's accuracy, and what it took to reach the target first."""
+    order = np.argsort(curve["time"], kind="stable")
+    reached = order[curve["accuracy"][order] >= target]
+    return {
+        "accuracy": float(curve["accuracy"][order[-1]]) if len(order) else None,
+        "target_accuracy": target,
+        "time_to_target": float(curve["time"][reached[0]]) if len(reached) else None,
+        "energy_to_target": float(curve["energy"][reached[0]]) if len(reached) else None,
+    }
+
+
+def _table(rows: Sequence[tuple[Any, ...]], columns: dict[str, type]) -> Table:
+    kinds = enumerate(columns.items())
+    return {name: np.array([row[place] for row in rows], kind) for place, (name, kind) in kinds}

@@ -1,0 +1,54 @@
+"""The allocators that take part in an experiment, and the names that they go by."""
+
+from collections.abc import Iterable, Mapping
+
+from allocators.loading import registry
+from allocators.loading.plugins import Choice, Offer
+from edgesim.errors import InputError
+from edgesim.runner import choose_allocator
+from edgesim.scenario import Scenario
+
+Allocators = Offer | Iterable[Offer] | Mapping[str, Offer]
+Entry = tuple[str | None, Offer]  # the user's own label, if any, and the allocator
+
+RIVALS = ("mc-admm", "mg-admm", "lookahead", "random", "fixed")
+
+
+def listed(allocators: Allocators | None, scenario: Scenario, sweeping: bool) -> list[Entry]:
+    """The allocators asked for; by default the scenario's, with its rivals in a comparison."""
+    if allocators is None:
+        allocators = _default(scenario, sweeping)
+    if isinstance(allocators, str):
+        allocators = [name.strip() for name in allocators.split(",") if name.strip()]
+    entries: list[Entry]
+    if isinstance(allocators, Mapping):
+        entries = list(allocators.items())
+        if not all(isinstance(label, str) and label.strip() for label, _ in entries):
+            raise InputError('label each allocator with text, as in {"mine": Mine()}')
+    elif isinstance(allocators, Iterable):
+        entries = [(None, allocator) for allocator in allocators]
+    else:
+        entries = [(None, allocators)]
+    if not entries:
+        raise InputError(f"no allocator is listed; choose from {', '.join(registry.names())}")
+    return entries
+
+
+def _default(scenario: Scenario, sweeping: bool) -> list[str]:
+    own = choose_allocator(scenario, None).reference
+    return [own] if sweeping else list(dict.fromkeys([own, *RIVALS]))
+
+
+def choose_all(entries: list[Entry], scenario: Scenario) -> dict[str, Choice]:
+    """Each allocator by its label, with the options that the scenario gives it."""
+    choices = {}
+    for label, allocator in entries:
+        choice = choose_allocator(scenario, allocator)
+        label = label or choice.name
+        if label in choices:
+            raise InputError(
+                f"two allocators are called {label!r}; list each once, or from Python label "
+                'them, as in allocators={"old": first, "new": second}'
+            )
+        choices[label] = choice
+    return choices

@@ -1,0 +1,140 @@
+"""Carries out a plan: makes the runs that are missing, then draws the conclusions."""
+
+import warnings
+from collections.abc import Callable, Generator
+from contextlib import ExitStack, closing
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from edgesim.errors import EdgesimError, InputError
+from edgesim.experiments import cluster, folder, frames, local
+from edgesim.experiments.experiment import Experiment
+from edgesim.experiments.outcome import Outcome, Progress
+from edgesim.experiments.plan import Plan, Run, require_count
+from edgesim.report import caveats, write_report
+from edgesim.results.estimates import figures_of
+
+FORMAT = 1
+
+
+def _ignore(_: object) -> None:
+    pass
+
+
+def conduct(
+    plan: Plan,
+    out: str | Path | None,
+    overwrite: bool,
+    jobs: int | None,
+    scheduler: str | None,
+    report: bool,
+    progress: Progress | None = None,
+    tell: Callable[[str], None] = _ignore,
+) -> Experiment:
+    """The experiment's results; raises only if it cannot start or no run succeeds."""
+    out = None if out is None else Path(out)
+    if jobs is not None:
+        jobs = require_count("jobs", jobs)
+        if scheduler is not None:
+            raise InputError("--jobs counts local processes, so leave it out with --scheduler")
+    with ExitStack() as stack:
+        client = None if scheduler is None else stack.enter_context(cluster.connect(scheduler))
+        earlier = stack.enter_context(folder.opened(out, plan, overwrite)) if out else {}
+        tally = _Tally(plan, earlier, progress or _ignore)
+        if earlier:
+            tell(f"{out} already has {len(earlier):,} of the {tally.total:,} runs; keeping them.")
+        try:
+            if runs := tally.missing():
+                if client:
+                    tally.take(cluster.on_cluster(plan, runs, out, client, tell))
+                else:
+                    tally.take(local.here(plan, runs, out, tally.show, jobs))
+            return _conclude(tally, out, report)
+        except (KeyboardInterrupt, EdgesimError, OSError) as error:
+            if out and tally.summaries:
+                again = "The same command without --overwrite" if overwrite else "The same command"
+                error.add_note(f"The finished runs are kept in {out}. {again} resumes.")
+            raise
+
+
+@dataclass
+class _Tally:
+    """The runs so far."""
+
+    plan: Plan
+    summaries: folder.Summaries
+    progress: Progress
+    failures: dict[Run, Outcome] = field(default_factory=dict)
+    shown: float = 0.0
+
+    @property
+    def total(self) -> int:
+        return len(self.plan.points) * len(self.plan.allocators) * self.plan.replications
+
+    def missing(self) -> list[Run]:
+        """Replication by replication, so that an allocator that fails does so early."""
+        runs = (run for run in self.plan.runs() if run not in self.summaries)
+        return sorted(runs, key=lambda run: run.replication)
+
+    def show(self, under_way: float = 0.0) -> None:
+        ended = len(self.summaries) + len(self.failures)
+        self.shown = max(self.shown, (ended + under_way) / self.total)
+        self.progress(self.shown)
+
+    def take(self, outcomes: Generator[Outcome, None, None]) -> None:
+        warned: set[str] = set()
+        with closing(outcomes):
+            for outcome in outcomes:
+                if outcome.summary is None:
+                    self.failures[outcome.run] = outcome
+                else:
+                    self.summaries[outcome.run] = outcome.summary
+                for text in outcome.warnings:
+                    if text not in warned:
+                        warned.add(text)
+                        warnings.warn(text, stacklevel=4)
+                self.show()
+
+
+def _conclude(tally: _Tally, out: Path | None, report: bool) -> Experiment:
+    plan = tally.plan
+    failures = [tally.failures[run] for run in plan.runs() if run in tally.failures]
+    if not tally.summaries:
+        kind = InputError if failures[0].bad_input else EdgesimError
+        raise kind(f"every run failed, the first like this: {failures[0].error}")
+    finished = {run: figures_of(summary) for run, summary in tally.summaries.items()}
+    experiment = Experiment(
+        runs=frames.runs_table(plan, finished, saved=out is not None),
+        intervals=frames.intervals_table(plan, finished),
+        differences=frames.differences_table(plan, finished),
+        failed=[{**outcome.run._asdict(), "error": outcome.error} for outcome in failures],
+        directory=out,
+    )
+    for key in frames.flat_keys(plan, finished):
+        warnings.warn(f"every figure is the same at every value of {key}", stacklevel=4)
+    if warning := caveats.dominance(frames.estimates_by_point(experiment).values()):
+        warnings.warn(warning, stacklevel=4)
+    if out:
+        folder.save(out, experiment, manifest(plan, experiment))
+        if report and folder.lacks_report(out):
+            write_report(out)
+        if not failures:
+            folder.mark_finished(out)
+    return experiment
+
+
+def manifest(plan: Plan, experiment: Experiment) -> dict[str, Any]:
+    """The contents of experiment.json."""
+    return {
+        "format": FORMAT,
+        "kind": plan.kind,
+        "scenario": plan.name,
+        "allocators": plan.allocators,
+        "replications": plan.replications,
+        "vary": plan.vary,
+        "units": plan.units,
+        "failed": experiment.failed,
+        "complete": not experiment.failed,
+        "pooled": True,
+    }

@@ -1,0 +1,1 @@
+"""Reading a network from a file, or from topohub by name."""

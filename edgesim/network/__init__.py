@@ -1,0 +1,5 @@
+"""Servers and links: generated shapes, outages, and the routes around them.
+
+A network is a networkx graph whose nodes are named by text and may have `label`, `x` and `y`, and
+whose links have `latency` in seconds.
+"""

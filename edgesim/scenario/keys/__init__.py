@@ -1,0 +1,1 @@
+"""A scenario's keys: a module for each table of the file, and the types that they share."""

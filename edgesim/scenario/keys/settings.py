@@ -1,0 +1,139 @@
+"""The top level of a scenario file, with its servers and policy."""
+
+import math
+from collections import Counter
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AllowInfNan, BeforeValidator, Field, field_validator, model_validator
+
+from edgesim.scenario import units
+from edgesim.scenario.keys.bcfl import Bcfl
+from edgesim.scenario.keys.faults import Fault
+from edgesim.scenario.keys.fields import (
+    KeyProblem,
+    Name,
+    Number,
+    PositiveHertz,
+    PositiveSeconds,
+    PositiveWatts,
+    Seconds,
+    Section,
+    Watts,
+    Whole,
+    measures,
+)
+from edgesim.scenario.keys.network import NetworkSettings, Topology
+from edgesim.scenario.keys.sources import Devices, Trace
+
+FORMAT = 1
+MOST_SOURCES = 1000  # device groups, and traces
+
+Storage = Annotated[float, AllowInfNan(), measures(units.DATA, unlimited=True)]
+
+
+class ServerSpec(Section):
+    """An edge server."""
+
+    bandwidth: PositiveHertz
+    """The radio band that its jobs share."""
+    cpu: PositiveHertz
+    """The cycles per second that its jobs share."""
+    storage: Storage = Field(default_factory=lambda: math.inf)
+    """For the data of the tasks in progress. "unlimited" by default."""
+    gamma: Number
+    """Computing at frequency f draws `gamma * f^3` watts."""
+    noise: PositiveWatts
+    """The noise power at its receiver."""
+    idle_power: Watts = 0.0
+    """Drawn all the time."""
+
+
+class ServerChanges(Section):
+    """How one server differs from `[server]`."""
+
+    bandwidth: PositiveHertz | None = None
+    cpu: PositiveHertz | None = None
+    storage: Storage | None = None
+    gamma: Number | None = None
+    noise: PositiveWatts | None = None
+    idle_power: Watts | None = None
+
+
+def _read_epoch(given: object) -> object:
+    if not isinstance(given, str) or any(character.isdigit() for character in given):
+        return given
+    if given != "event":
+        raise ValueError(f'{given!r} is unknown; write "event" or a time like "100 ms"')
+    return None
+
+
+class Policy(Section):
+    """How every server treats its jobs."""
+
+    allocator: Name = "mc-admm"
+    epoch: Annotated[PositiveSeconds | None, BeforeValidator(_read_epoch)] = None
+    """"event" (the default), or the time between allocations."""
+    admission: Literal["storage", "feasible"] = "storage"
+    """Reject a task that does not fit in storage; or also one that makes the problem infeasible."""
+    late: Literal["drop", "finish"] = "drop"
+    """What happens to a job at its deadline."""
+
+
+class Settings(Section):
+    """An edgesim scenario. A bare number is in SI units, with bits for data."""
+
+    format: Whole = FORMAT
+    """The version of this file format."""
+    name: Name | None = None
+    """Shown in results. The file's name by default."""
+    duration: PositiveSeconds | None = None
+    """When arrivals stop. May be left out when only traces are used."""
+    warmup: Seconds = 0.0
+    """Tasks that arrive before this run, but are left out of the summary."""
+    seed: Whole = 1
+    server: ServerSpec
+    servers: dict[Name, ServerChanges] = Field(default_factory=dict)
+    network: NetworkSettings = Field(default_factory=NetworkSettings)
+    policy: Policy = Field(default_factory=Policy)
+    allocators: dict[Name, dict[str, Any]] = Field(default_factory=dict)
+    """Options, by allocator."""
+    devices: Annotated[tuple[Devices, ...], Field(max_length=MOST_SOURCES)] = ()
+    traces: Annotated[tuple[Trace, ...], Field(max_length=MOST_SOURCES)] = ()
+    bcfl: Bcfl | None = None
+    faults: tuple[Fault, ...] = ()
+
+    @field_validator("format")
+    @classmethod
+    def _check_format(cls, given: int) -> int:
+        if given != FORMAT:
+            raise ValueError(f"this edgesim reads format {FORMAT}, not {given}; upgrade edgesim")
+        return given
+
+    @model_validator(mode="after")
+    def _check_whole(self) -> Self:
+        if self.duration is None and (self.devices or not self.traces):
+            raise KeyProblem("duration", 'missing; say when arrivals stop, like "10 min"')
+        if self.network.topology and self.bcfl and self.bcfl.topology:
+            raise KeyProblem("bcfl.topology", "network.topology is set too; keep one of them")
+        names = Counter(source.name for source in (*self.devices, *self.traces))
+        for key in ("traces", "devices"):
+            for source in getattr(self, key):
+                if names[source.name] > 1:
+                    raise KeyProblem(key, f"{source.name!r} is used twice; give each its own name")
+        return self
+
+    @property
+    def topology(self) -> Topology | None:
+        """From whichever table holds it."""
+        return self.network.topology or (self.bcfl.topology if self.bcfl else None)
+
+    @property
+    def topology_home(self) -> str:
+        """The name of that table."""
+        return "bcfl" if self.bcfl and self.bcfl.topology else "network"
+
+    def document(self) -> dict[str, Any]:
+        """These settings as a scenario file would hold them, with defaults filled in."""
+        document = self.model_dump(exclude_none=True, by_alias=True)
+        document["policy"].setdefault("epoch", "event")
+        return {key: value for key, value in document.items() if value not in ((), {})}
