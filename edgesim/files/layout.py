@@ -29,5 +29,5 @@ class Layout(BaseModel):
     """The lines to pass over first."""
 
 
-GUESSED = Layout()
+GUESSED = Layout.model_construct()  # without the validator, which is slow to build
 LAYOUT_KEYS = frozenset(Layout.model_fields)

@@ -8,13 +8,12 @@ import unicodedata
 import warnings
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from functools import cache, lru_cache
-from typing import Any
 
 import numpy as np
 
 from allocators.core.physics import Floats
 from edgesim.errors import suggest
+from edgesim.files.units import UNITS, ratio
 
 # Within these, no product or cube in the model overflows or vanishes.
 SMALLEST, LARGEST = 1e-40, 1e30
@@ -117,7 +116,7 @@ def _parse(text: str, kind: Kind) -> float:
 
 
 def _split(text: str, kind: Kind) -> tuple[str | None, str]:
-    """The number and the unit. Nothing else reaches Pint, which would evaluate arithmetic."""
+    """The number and the unit."""
     plain = unicodedata.normalize("NFKC", text).replace("\N{MINUS SIGN}", "-")
     plain = " ".join(plain.split()).replace(" per ", "/")
     if len(plain) <= 80 and (match := _QUANTITY.fullmatch(plain)):
@@ -142,94 +141,33 @@ def _factor(unit: str, text: str, kind: Kind) -> Fraction:
         return Fraction(1)
     for name in filter(None, unit.split("/")):
         _check_name(name, text, kind)
-    if kind.unit not in ("", "dB") and (factor := _ratio(unit, kind.unit)):
+    if factor := _converts(unit, kind):
         return factor
-    found = next((other for other in _KINDS if _ratio(unit, other.unit)), None)
+    found = next((other for other in _KINDS if _converts(unit, other)), None)
     problem = f"{found.noun}, not {kind.noun}" if found else f"not {kind.noun}"
     if found is BIT_RATE and kind.unit == "Hz":
         problem += " (a radio's bit rate follows from its bandwidth, power and gain)"
     raise ValueError(f"{text!r} is {problem}; write it like {kind.example}")
 
 
+def _converts(unit: str, kind: Kind) -> Fraction | None:
+    """The factor to the kind's SI unit. Pure numbers and decibels have none."""
+    return None if kind.unit in ("", "dB") else ratio(unit, kind.unit)
+
+
 def _check_name(name: str, text: str, kind: Kind) -> None:
     if sized := re.fullmatch(r"([kKmMgGtT])([bB])", name):
         prefix = sized[1].upper().replace("K", "k")
         choice = f"write {prefix}bit for bits or {prefix}B for bytes"
-        if name not in _definitions():
+        if name not in UNITS:
             raise ValueError(f"{text!r} could mean bits or bytes; {choice}")
         if sized[2] == "b" and "bit" in kind.unit:
             warnings.warn(f"{text!r} is read as bits, not bytes; {choice}", stacklevel=2)
     if name in _LEVELS:
         raise ValueError(f"{text!r} is not {kind.noun}; give the total, like {kind.example}")
-    if name not in _definitions():
-        fitting = [known for known in _definitions() if kind.unit and _ratio(known, kind.unit)]
+    if name not in UNITS:
+        fitting = [known for known in UNITS if _converts(known, kind)]
         remedy = suggest(name, [*fitting, *_LEVELS])
         if not remedy.startswith("did you mean"):
             remedy = f"write it like {kind.example}"
         raise ValueError(f"{text!r} has the unknown unit {name!r}; {remedy}")
-
-
-@lru_cache(maxsize=1024)
-def _ratio(unit: str, target: str) -> Fraction | None:
-    """How many of `target` make one `unit`; None if they measure different things."""
-    if target == "dB":
-        return None
-    one, other = (_registry().Quantity(re.sub("^/", "1/", name)) for name in (unit, target))
-    if one.dimensionality != other.dimensionality:
-        return None
-    return Fraction(one.to(other.units).magnitude)
-
-
-@cache
-def _registry() -> Any:
-    """Our units alone: quick to build, exact, and "MW" or "mHz" is a slip, not a quantity."""
-    import pint
-
-    lines = [f"{name} = {meaning}" for name, meaning in _definitions().items()]
-    return pint.UnitRegistry(lines, non_int_type=Fraction)
-
-
-@cache
-def _definitions() -> dict[str, str]:
-    spellings = {
-        "[time]": "s",
-        "[data]": "bit",
-        "[power]": "W",
-        "[length]": "m",
-        "[]": "cycle",
-        "1 * s": "sec secs second seconds",
-        "1e-3 * s": "ms msec millisecond milliseconds",
-        "1e-6 * s": "us μs microsecond microseconds",
-        "1e-9 * s": "ns nanosecond nanoseconds",
-        "60 * s": "min mins minute minutes",
-        "3600 * s": "h hr hrs hour hours",
-        "86400 * s": "d day days",
-        "604800 * s": "week weeks",
-        "1 * W": "watt watts",
-        "1e3 * W": "kW",
-        "1e-3 * W": "mW milliwatt milliwatts",
-        "1e-6 * W": "uW μW",
-        "1e-9 * W": "nW",
-        "1e-12 * W": "pW",
-        "1e-15 * W": "fW",
-        "1 * m": "meter meters metre metres",
-        "1e3 * m": "km",
-    }
-    units = {name: meaning for meaning, names in spellings.items() for name in names.split()}
-    prefixes = {"": 0, "k": 1, "K": 1, "kilo": 1, "M": 2, "mega": 2, "G": 3, "giga": 3, "T": 4}
-    multiples = {
-        "1 * bit": "bit bits b",
-        "8 * bit": "B byte bytes",
-        "1 / s": "Hz hertz",
-        "1 * bit / s": "bps",
-        "8 * bit / s": "Bps",
-        "1 * cycle": "cycle cycles",
-    }
-    for meaning, names in multiples.items():
-        for prefix, power in prefixes.items():
-            for name in names.split():
-                units.setdefault(prefix + name, f"{1000**power} * {meaning}")
-    for power, prefix in enumerate(("Ki", "Mi", "Gi", "Ti"), 1):
-        units[f"{prefix}B"] = f"{8 * 1024**power} * bit"
-        units[f"{prefix}bit"] = f"{1024**power} * bit"
-    return units

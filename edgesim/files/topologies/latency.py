@@ -7,14 +7,16 @@ from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple
 
 from edgesim.errors import InputError
+from edgesim.files.units import UNITS
 
 FIBRE_SPEED = 2e8  # m/s: light in glass
 EARTH_RADIUS = 6_371_000.0  # m
 LONGEST_LATENCY = 1e6  # s
 ANTIPODES = 0.1  # s: light in fibre to the far side of the Earth
 
-SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "\N{GREEK SMALL LETTER MU}s": 1e-6, "ns": 1e-9}
-METRES = {"km": 1e3, "m": 1.0}
+# In a link's attributes, only these: "delay_min" is the least delay, not one in minutes.
+SECONDS = ("s", "ms", "us", "\N{GREEK SMALL LETTER MU}s", "ns")
+METRES = ("km", "m")
 
 # A name may carry its unit: "latency_ms", "Delay (ms)", "delayMs"; but "delayed" has none.
 _UNIT_IN_NAME = r"(?:(?:[\s_(\[]+|(?=[mun]?s$|k?m$))([^\W\d_]{1,12})[)\]]?)?"
@@ -107,7 +109,7 @@ class LatencyRule:
 
 
 def _named(
-    pattern: re.Pattern[str], names: Iterable[str], units: Mapping[str, float]
+    pattern: re.Pattern[str], names: Iterable[str], units: tuple[str, ...]
 ) -> tuple[str, str | None] | None:
     """A matching name and the unit in it; "delay_ms" comes before "delay_max"."""
     found = [(name, match[1]) for name in sorted(names) if (match := pattern.fullmatch(name))]
@@ -132,7 +134,7 @@ def great_circle(a: Place, b: Place) -> float:
     return 2 * EARTH_RADIUS * math.asin(math.sqrt(min(max(haversine, 0.0), 1.0)))
 
 
-def _measure(where: str, value: object, unit: str, units: Mapping[str, float]) -> float:
+def _measure(where: str, value: object, unit: str, units: tuple[str, ...]) -> float:
     """The SI value of a bare number in `unit`, or of text with a unit of its own."""
     amount = number(value)
     text = value.strip().casefold()[:100] if isinstance(value, str) else ""
@@ -142,7 +144,7 @@ def _measure(where: str, value: object, unit: str, units: Mapping[str, float]) -
         raise InputError(f"{where} {value!r:.40}; give a number that is 0 or more, such as 2.5")
     if unit not in units:
         raise InputError(f"{where} in {unit!r}; use one of the units {', '.join(units)}")
-    return amount * units[unit]
+    return amount * float(UNITS[unit].size)
 
 
 def _within_limit(seconds: float, where: str) -> float:
