@@ -1,23 +1,18 @@
 """Starts the rounds, plays the faults, and reports on both."""
 
 import itertools
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 from simpy.events import URGENT
 
-from edgesim.consortium import records
+from edgesim.consortium import protocols, records
 from edgesim.consortium.learning import Federation
 from edgesim.consortium.members import Members, Steps
 from edgesim.consortium.protocols.lumped import Lumped
-from edgesim.consortium.protocols.pbft import Pbft
-from edgesim.consortium.protocols.raft import Raft
-from edgesim.consortium.protocols.view import View
 from edgesim.consortium.records import Table
 from edgesim.consortium.rounds import Round
-from edgesim.consortium.succession import Succession
 from edgesim.network.outages import Part, changes_by_time, outages_of
-from edgesim.network.routes import Routes
 from edgesim.scenario import Scenario
 from edgesim.scenario.keys.bcfl import Bcfl
 from edgesim.scenario.units import TIME_ROUNDING
@@ -25,7 +20,10 @@ from edgesim.simulation.clock import Clock
 from edgesim.simulation.server import Server
 from edgesim.workload.boundaries import Boundaries
 
-PROTOCOLS: dict[str, type[View]] = {"pbft": Pbft, "raft": Raft}
+if TYPE_CHECKING:
+    from edgesim.consortium.succession import Succession
+
+Consensus: TypeAlias = "Lumped | Succession"
 
 
 class Consortium:
@@ -33,10 +31,10 @@ class Consortium:
 
     def __init__(self, clock: Clock, scenario: Scenario, servers: dict[str, Server]) -> None:
         self._clock, self._scenario = clock, scenario
-        self._servers = [servers[name] for name in scenario.network]
-        self._outages = outages_of(scenario.faults, list(scenario.network))
+        self._servers = [servers[name] for name in scenario.servers]
+        self._outages = outages_of(scenario.faults, list(scenario.servers))
         self._members: Members | None = None
-        self._consensus: Lumped | Succession | None = None
+        self._consensus: Consensus | None = None
         clock.process(self._play_faults())
         if bcfl := scenario.bcfl:
             self._members = Members(clock, bcfl, self._servers, self._federation(bcfl))
@@ -93,15 +91,19 @@ class Consortium:
             return None
         return Federation(bcfl.learning, data, len(self._servers), self._scenario.seed)
 
-    def _choose_consensus(self, members: Members) -> Lumped | Succession:
+    def _choose_consensus(self, members: Members) -> Consensus:
         if members.bcfl.consensus == "lumped":
             return Lumped(members, self._scenario.horizon)
-        protocol = PROTOCOLS[members.bcfl.consensus]
+        # Imported here, because routing loads SciPy's sparse graphs, which lumped rounds can spare.
+        from edgesim.consortium.succession import Succession
+        from edgesim.network.routes import Routes
+
+        protocol = protocols.find(members.bcfl.consensus)
         quorum = protocol.quorum_of(len(self._servers))
         routes = Routes(self._clock, self._scenario.network, self._outages, quorum)
         return Succession(members, routes, protocol, self._scenario)
 
-    def _start_rounds(self, members: Members, consensus: Lumped | Succession) -> Steps[None]:
+    def _start_rounds(self, members: Members, consensus: Consensus) -> Steps[None]:
         bcfl, boundaries = members.bcfl, Boundaries(self._scenario)
         for number in itertools.count():
             start = float(boundaries.snap(np.array(number * bcfl.period)))

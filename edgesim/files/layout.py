@@ -1,10 +1,11 @@
 """The keys that overrule the reader's guesses. Every scenario table that names a table has them."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, StrictBool, StrictInt, StringConstraints
 
 Ref = str | int  # a column, by its name or by its position from 1
+Reading = dict[str, Any]  # how a file was read, as `edgesim check --json` gives it
 
 
 class Layout(BaseModel):

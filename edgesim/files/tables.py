@@ -4,7 +4,7 @@ import re
 import warnings
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -14,7 +14,7 @@ from allocators.core.physics import Flags, Floats
 from edgesim.errors import InputError
 from edgesim.files.cells import DURATION, NUMBER, OTHER, TEXT, Cells, Indices, distinct
 from edgesim.files.headers import Wanted
-from edgesim.files.layout import GUESSED, Layout, Ref
+from edgesim.files.layout import GUESSED, Layout, Reading, Ref
 from edgesim.files.names import normal_form, one_spelling
 from edgesim.files.numerals import evident_mark, first_ambiguous, plain_numbers
 from edgesim.files.rows import Sheet
@@ -23,7 +23,6 @@ from edgesim.files.sheets import as_content, read_sheet, read_table_bytes
 _GUARD = re.compile(r"^'(?=[-=+@\t\r\n'])")  # stops spreadsheets from taking text for a formula
 
 Field = Ref | tuple[Ref, ...]  # a column, or several that are joined with spaces
-Reading = dict[str, Any]  # how a file was read, as `edgesim check --json` gives it
 
 
 class Names(NamedTuple):

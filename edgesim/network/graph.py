@@ -1,10 +1,11 @@
 """What holds for every network, wherever it came from: its limits, and being in one piece."""
 
-from typing import TypeAlias
-
-import networkx as nx
+from typing import TYPE_CHECKING, TypeAlias
 
 from edgesim.errors import InputError
+
+if TYPE_CHECKING:
+    import networkx as nx
 
 Network: TypeAlias = "nx.Graph[str]"
 
@@ -26,7 +27,9 @@ def check_size(servers: int, links: int, source: str) -> None:
 
 def in_one_piece(network: Network, source: str, largest: bool) -> Network:
     """The network if it is connected; else its largest part, or an error that names the parts."""
-    parts = sorted(nx.connected_components(network), key=len, reverse=True)
+    from networkx import connected_components  # slow to import, and one server needs no graph
+
+    parts = sorted(connected_components(network), key=len, reverse=True)
     if len(parts) == 1:
         return network
     if largest:

@@ -4,20 +4,23 @@ import hashlib
 import json
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import networkx as nx
 import tomli_w
 
 from allocators.loading import registry
-from edgesim.files.tables import Reading
+from edgesim.files.layout import Reading
+from edgesim.network.graph import Network
 from edgesim.scenario.inputs.learning_data import LearningData
-from edgesim.scenario.inputs.trace_rows import TraceRows
 from edgesim.scenario.keys.bcfl import Bcfl
 from edgesim.scenario.keys.faults import Fault
 from edgesim.scenario.keys.settings import Policy, ServerSpec, Settings
 from edgesim.scenario.keys.sources import Devices
+
+if TYPE_CHECKING:
+    from edgesim.scenario.inputs.trace_rows import TraceRows
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -27,13 +30,20 @@ class Scenario:
     name: str
     settings: Settings = field(repr=False)
     servers: dict[str, ServerSpec] = field(repr=False)  # in the network's order
-    network: "nx.Graph[str]" = field(repr=False)
+    given_network: "Network | None" = field(repr=False)  # None without a topology
     network_reading: Reading = field(repr=False)  # empty unless it came from a file or by name
     learning_data: LearningData | None = field(repr=False)
-    trace_rows: dict[str, TraceRows] = field(repr=False)  # by the trace's name
+    trace_rows: dict[str, "TraceRows"] = field(repr=False)  # by the trace's name
     input_digests: dict[str, str] = field(repr=False)  # the SHA-256 of each file read, by path
     origin: str = field(repr=False)  # what messages call it
     folder: Path = field(repr=False)  # that its relative paths start from
+
+    @cached_property
+    def network(self) -> Network:
+        """The servers and their links. A lone server's graph is made only if it is asked for."""
+        from edgesim.scenario.inputs.network import load_network
+
+        return self.given_network or load_network(None)[0]
 
     @property
     def seed(self) -> int:
@@ -105,6 +115,20 @@ class Scenario:
             table["file"] = self.input_digests[table["file"]]
         text = json.dumps(document, sort_keys=True, default=str)
         return hashlib.sha256(text.encode()).hexdigest()
+
+    def topology_document(self) -> dict[str, Any]:
+        """The contents of topology.json."""
+        if (network := self.given_network) is None:
+            return {"nodes": [{"id": name} for name in self.servers], "links": []}
+        nodes = [
+            {"id": node} | {key: data[key] for key in ("label", "x", "y") if key in data}
+            for node, data in network.nodes(data=True)
+        ]
+        links = [
+            {"source": source, "target": target, "latency": data["latency"]}
+            for source, target, data in network.edges(data=True)
+        ]
+        return {"nodes": nodes, "links": links}
 
     def to_toml(self, allocator: str | None = None) -> str:
         """A scenario file that gives the same results, under `allocator` if one is named."""

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from pydantic import ValidationError
 
@@ -14,15 +14,16 @@ from edgesim.files.text import digest
 from edgesim.scenario import checks
 from edgesim.scenario.document import locate, plain, read_document
 from edgesim.scenario.inputs.learning_data import load_learning_data
-from edgesim.scenario.inputs.trace_rows import TraceRows, read_trace, reading_of
 from edgesim.scenario.keys.bcfl import check_voters
 from edgesim.scenario.keys.faults import check_faults
 from edgesim.scenario.keys.fields import KeyProblem
-from edgesim.scenario.keys.network import load_network
 from edgesim.scenario.keys.settings import ServerSpec, Settings
 from edgesim.scenario.loaded import Scenario, tables_with_files
 from edgesim.scenario.messages import explain
 from edgesim.scenario.overrides import apply_overrides
+
+if TYPE_CHECKING:
+    from edgesim.scenario.inputs.trace_rows import TraceRows
 
 Source = str | Path | Mapping[str, Any] | Scenario
 
@@ -88,7 +89,8 @@ def _build(
         scenario = _read_files(settings, origin, folder, earlier, path)
         checks.check_server_names(scenario)
         checks.check_limits(scenario)
-        check_faults(scenario.faults, scenario.network)
+        if scenario.faults:
+            check_faults(scenario.faults, scenario.network)
     except KeyProblem as problem:
         raise InputError(f"{origin}: {problem.key}: {problem}") from None
     except InputError as error:
@@ -116,24 +118,32 @@ def _make_paths_absolute(document: dict[str, Any], folders: list[Path]) -> None:
 def _read_files(
     settings: Settings, origin: str, folder: Path, earlier: Scenario | None, path: Path | None
 ) -> Scenario:
-    """Whatever `earlier` read under the same settings is taken from it, not from the disk."""
+    """Whatever `earlier` read under the same settings is taken from it, not from the disk.
+
+    The readers are slow to import, so each is imported only for a scenario that needs it.
+    """
     if earlier and earlier.settings.topology == settings.topology:
-        network, network_reading = earlier.network, earlier.network_reading
-    else:
+        network, network_reading = earlier.given_network, earlier.network_reading
+    elif settings.topology:
+        from edgesim.scenario.inputs.network import load_network
+
         network, network_reading = load_network(settings.topology, folder)
-    settings = _spelt_as_in(list(network), settings)
+    else:
+        network, network_reading = None, {}
+    servers = list(network or ["0"])
+    settings = _spelt_as_in(servers, settings)
     if settings.bcfl:
-        check_voters(settings.bcfl, network)
+        check_voters(settings.bcfl, len(servers))
     if earlier and _learning_table(earlier.settings) == _learning_table(settings):
         learning_data = earlier.learning_data
     else:
         learning_data = load_learning_data(settings.bcfl, folder)
-    trace_rows = _read_traces(settings, list(network), earlier)
+    trace_rows = _read_traces(settings, servers, earlier) if settings.traces else {}
     return Scenario(
         name=settings.name or "scenario",
         settings=settings,
-        servers={name: _server(settings, name) for name in network},
-        network=network,
+        servers={name: _server(settings, name) for name in servers},
+        given_network=network,
         network_reading=network_reading,
         learning_data=learning_data,
         trace_rows=trace_rows,
@@ -168,7 +178,9 @@ def _learning_table(settings: Settings) -> object:
 
 def _read_traces(
     settings: Settings, servers: list[str], earlier: Scenario | None
-) -> dict[str, TraceRows]:
+) -> dict[str, "TraceRows"]:
+    from edgesim.scenario.inputs.trace_rows import read_trace, reading_of
+
     known = {}
     if earlier and list(earlier.servers) == servers:
         known = {reading_of(old): earlier.trace_rows[old.name] for old in earlier.settings.traces}

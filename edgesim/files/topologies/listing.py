@@ -11,8 +11,8 @@ from typing import Any
 import networkx as nx
 
 from edgesim.errors import InputError, suggest
+from edgesim.files.layout import Reading
 from edgesim.files.names import fold, normal_form, one_spelling
-from edgesim.files.tables import Reading
 from edgesim.files.topologies.latency import ANTIPODES, Latency, LatencyRule, number
 from edgesim.network.graph import Network, check_size
 

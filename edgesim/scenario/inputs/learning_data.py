@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from allocators.core.physics import Floats
 from edgesim.errors import InputError
-from edgesim.files.tables import Reading, read_table
+from edgesim.files.layout import Reading
 from edgesim.scenario.keys.bcfl import Bcfl
 from edgesim.scenario.keys.learning import Learning
 
@@ -47,6 +47,8 @@ def _digits() -> LearningData:
 
 
 def _from_table(path: Path, learning: Learning) -> LearningData:
+    from edgesim.files.tables import read_table
+
     label = learning.label
     named = [label, *(learning.features or ())]
     table = read_table(path, named, learning, others=learning.features is None)

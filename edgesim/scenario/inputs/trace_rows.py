@@ -11,9 +11,9 @@ from allocators.core.physics import Floats
 from edgesim.errors import InputError, suggest
 from edgesim.files.cells import Indices
 from edgesim.files.headers import numbered_run
-from edgesim.files.layout import LAYOUT_KEYS
+from edgesim.files.layout import LAYOUT_KEYS, Reading
 from edgesim.files.names import fold, normal_form
-from edgesim.files.tables import Field, Names, Reading, Table, read_table
+from edgesim.files.tables import Field, Names, Table, read_table
 from edgesim.scenario import units
 from edgesim.scenario.inputs.trace_times import read_times, scale_of, warn_of_unit_in_name
 from edgesim.scenario.keys.sources import KINDS, Trace

@@ -5,7 +5,6 @@ from typing import Literal, Self
 from pydantic import Field, model_validator
 
 from edgesim.errors import InputError
-from edgesim.network.graph import Network
 from edgesim.scenario.keys.fields import (
     Bits,
     Cycles,
@@ -74,10 +73,10 @@ class Bcfl(Section):
         return self.stated_cycles or self.data * (self.cycles_per_bit or 0.0)
 
 
-def check_voters(bcfl: Bcfl, network: Network) -> None:
+def check_voters(bcfl: Bcfl, servers: int) -> None:
     """Refuse a network that is too large for its consensus protocol."""
-    if bcfl.consensus != "lumped" and len(network) > MOST_VOTERS:
+    if bcfl.consensus != "lumped" and servers > MOST_VOTERS:
         raise InputError(
             f"bcfl.consensus: {bcfl.consensus!r} is limited to {MOST_VOTERS:,} servers and the "
-            f"network has {len(network):,}; use a smaller network, or 'lumped'"
+            f"network has {servers:,}; use a smaller network, or 'lumped'"
         )

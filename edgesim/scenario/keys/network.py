@@ -1,20 +1,12 @@
-"""The [network] table, and the servers and links that it describes."""
+"""The [network] table."""
 
-from itertools import islice
-from pathlib import Path
 from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, StrictBool, model_validator
 
 from edgesim.files.layout import LAYOUT_KEYS, Layout
-from edgesim.files.names import fold
-from edgesim.files.tables import Reading
-from edgesim.files.topologies.latency import LONGEST_LATENCY, LatencyRule
-from edgesim.files.topologies.link_columns import LinkColumns
-from edgesim.files.topologies.named import from_topohub
-from edgesim.files.topologies.reading import read_network
-from edgesim.network import generated
-from edgesim.network.graph import MOST_SERVERS, Network, in_one_piece
+from edgesim.files.topologies.latency import LONGEST_LATENCY
+from edgesim.network.graph import MOST_SERVERS
 from edgesim.scenario.keys.fields import (
     Count,
     KeyProblem,
@@ -28,10 +20,8 @@ from edgesim.scenario.keys.fields import (
 )
 from edgesim.scenario.keys.values import Labels
 
-_LINKS_SHOWN = 5
-
 # Each shape, and the keys that it takes beside `servers`.
-_SHAPE_KEYS = {
+SHAPE_KEYS = {
     "complete": (),
     "ring": (),
     "star": (),
@@ -86,7 +76,7 @@ class Topology(Layout, Section):
             raise KeyProblem("servers", "missing; say how many servers there are")
         if self.kind and (self.servers or 0) > MOST_SERVERS:
             raise KeyProblem("servers", f"over the limit of {MOST_SERVERS:,}; use fewer")
-        fitting = ("servers", *_SHAPE_KEYS[self.kind]) if self.kind else ()
+        fitting = ("servers", *SHAPE_KEYS[self.kind]) if self.kind else ()
         for key in ("servers", "columns", "neighbours", "rewire", "radius", "seed", *_FILE_KEYS):
             if getattr(self, key) is not None and key not in (_FILE_KEYS if self.file else fitting):
                 described = f"kind {self.kind!r}" if self.kind else repr(self.file or self.name)
@@ -101,38 +91,3 @@ class NetworkSettings(Section):
 
     topology: Topology | None = None
     """One server without it."""
-
-
-def load_network(topology: Topology | None, base_dir: str | Path = ".") -> tuple[Network, Reading]:
-    """The connected network of a scenario, and how it was read, if it was.
-
-    Without a topology there is one server, "0".
-    """
-    if topology is None:
-        return generated.as_network(generated.complete(1), 0.0), {}
-    source = topology.file or topology.name or generated.SOURCE
-    network = in_one_piece(_whole_network(topology, Path(base_dir)), source, topology.largest)
-    if reading := network.graph.pop("reading", {}):
-        links = islice(network.edges, _LINKS_SHOWN)
-        reading |= {
-            "servers": len(network),
-            "links": network.number_of_edges(),
-            "first_links": [{"source": a, "target": b, **network[a][b]} for a, b in links],
-        }
-    return network, {"file": source} | reading if reading else {}
-
-
-def _whole_network(topology: Topology, base_dir: Path) -> Network:
-    if topology.kind:
-        keys = {"servers", *_SHAPE_KEYS[topology.kind]}
-        build = getattr(generated, topology.kind.replace("-", "_"))
-        shape = build(**topology.model_dump(include=keys, exclude_none=True))
-        return generated.as_network(shape, topology.latency)
-    stated = None if topology.attribute is False else topology.attribute
-    attribute = None if stated is None else fold(str(stated))
-    rule = LatencyRule(topology.latency, attribute, topology.unit, topology.attribute is False)
-    if topology.file:
-        source, target = topology.source, topology.target
-        ends = (source.column, target.column) if source and target else None
-        return read_network(base_dir / topology.file, rule, topology, LinkColumns(ends, stated))
-    return from_topohub(topology.name or "").network(rule)

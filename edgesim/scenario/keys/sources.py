@@ -12,7 +12,6 @@ from pydantic import (
     model_validator,
 )
 
-from edgesim.files.dates import find_zone
 from edgesim.files.layout import Layout
 from edgesim.files.stamps import check_pattern
 from edgesim.scenario import units
@@ -154,6 +153,8 @@ class TimeColumn(Column):
     @classmethod
     def _check_zone(cls, zone: str | None) -> str | None:
         if zone is not None:
+            from edgesim.files.dates import find_zone  # with the readers, which few runs need
+
             find_zone(zone)
         return zone
 

@@ -1,15 +1,18 @@
 """No two servers hold different blocks at one height; with a rule removed, they do."""
 
 import itertools
+from typing import get_args
 
 import numpy as np
 import pytest
 
-from edgesim.consortium.consortium import PROTOCOLS
+from edgesim.consortium import protocols
 from edgesim.consortium.protocols.view import View
+from edgesim.scenario.keys.bcfl import Bcfl
 from tests.support.consortium import crash, cut, forks, heights, play
 
 SEEDS = range(16)
+PROTOCOLS = [p for p in get_args(Bcfl.model_fields["consensus"].annotation) if p != "lumped"]
 each_protocol = pytest.mark.parametrize("consensus", PROTOCOLS)
 
 
@@ -82,5 +85,5 @@ def test_those_schedules_expose_a_flawed_protocol(consensus, flaw, monkeypatch):
     if flaw == "locks":
         forget_locks(monkeypatch)
     else:
-        monkeypatch.setattr(PROTOCOLS[consensus], "quorum_of", staticmethod(lambda n: 2))
+        monkeypatch.setattr(protocols.find(consensus), "quorum_of", staticmethod(lambda n: 2))
     assert any(forks(result) for seed in SEEDS for result in stormy(consensus, seed))
