@@ -8,7 +8,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from datetime import UTC, datetime
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
+from typing import Any, NoReturn
 
 import pyarrow as pa
 
@@ -81,9 +81,10 @@ class Run:
         self._tables: dict[str, list[pa.Table]] = {}  # without a folder
         self._files, self._open = ExitStack(), True
         self._result: Result | None = None
-        with self.guarded():
+        with self.guarded(), self._writing():
             self._folder = self._out and self._files.enter_context(staged(self._out, overwrite))
             self._csv = self._folder and self._files.enter_context(CsvFolder(self._folder))
+        with self.guarded():
             self.recording = Recording(scenario, choice, self._write, log_allocations)
 
     def finish(self, progress: Progress | None = None) -> Result:
@@ -96,10 +97,11 @@ class Run:
             summary = self.recording.finish()
             if progress:
                 progress(1.0)
-            if self._folder:
-                self._save(summary, self._folder)
-            self._open = False
-            self._files.close()
+            with self._writing():
+                if self._folder:
+                    self._save(summary, self._folder)
+                self._open = False
+                self._files.close()
         self._result = Result(self._out) if self._out else Result._in_memory(summary, self._tables)
         if self._out and self._report:  # afterwards, so that a failure here cannot cost the results
             from edgesim.report import write_report
@@ -119,18 +121,29 @@ class Run:
         try:
             yield
         except BaseException as raised:
-            self._open, error = False, _original(raised)
-            with suppress(OSError):
-                self._files.__exit__(type(error), error, error.__traceback__)
-            if isinstance(error, AllocatorError):
-                _save_problem(error, self._out)
-            if isinstance(error, OSError) and self._out:
-                raise EdgesimError(f"cannot write the results to {self._out}: {error}") from error
-            raise error from error.__cause__
+            self.fail(raised)
+
+    def fail(self, raised: BaseException) -> NoReturn:
+        """End the run, remove what it has written, and raise the error."""
+        self._open, error = False, _original(raised)
+        with suppress(OSError):
+            self._files.__exit__(type(error), error, error.__traceback__)
+        if isinstance(error, AllocatorError) and error.problem_file is None:
+            _save_problem(error, self._out)
+        raise error from error.__cause__
+
+    @contextmanager
+    def _writing(self) -> Iterator[None]:
+        """Around our own writes only: an OSError from the user's code is not about the results."""
+        try:
+            yield
+        except OSError as error:
+            raise EdgesimError(f"cannot write the results to {self._out}: {error}") from error
 
     def _write(self, stem: str, columns: Columns) -> None:
         if self._csv:
-            self._csv.write(stem, columns)
+            with self._writing():
+                self._csv.write(stem, columns)
         else:
             self._tables.setdefault(stem, []).append(to_arrow(columns))
 

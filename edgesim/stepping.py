@@ -1,18 +1,21 @@
 """`Simulation`: a run that can be stepped, looked at, and given tasks by SimPy processes."""
 
-from collections.abc import Callable, Mapping
+import math
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from types import MappingProxyType
-from typing import Any
+from typing import Any, cast
 
 import simpy
+from simpy.core import EmptySchedule, StopSimulation
 from simpy.events import URGENT
 
 from allocators.core.base import Allocator
 from allocators.core.physics import signal_to_noise
 from allocators.core.problem import Problem
 from allocators.loading.plugins import Offer
-from edgesim.errors import InputError, suggest
+from edgesim.errors import EdgesimError, InputError, suggest
 from edgesim.results import Result
 from edgesim.results.recording import Recording
 from edgesim.runner import Run, prepare
@@ -20,6 +23,9 @@ from edgesim.scenario import Scenario, units
 from edgesim.scenario.keys.fields import to_name
 from edgesim.scenario.keys.sources import KINDS
 from edgesim.scenario.loading import with_seed
+from edgesim.simulation.clock import Clock
+
+MOST_RETRIES = 100_000  # at one instant, of tasks that end as they arrive
 
 
 class ServerView:
@@ -73,11 +79,15 @@ class Simulation:
         report: bool = True,
     ) -> None:
         self._scenario, choice = prepare(scenario, allocator, with_seed(overrides, seed), fed=True)
-        self._run = Run(self._scenario, choice, out, overwrite, log_allocations, report)
+        folder = None if out is None else Path(out).absolute()  # the caller may move between steps
+        self._run = Run(self._scenario, choice, folder, overwrite, log_allocations, report)
         self._recording = recording = self._run.recording
         self.env = self._clock = recording.engine.clock
         views = {name: ServerView(recording, i, name) for i, name in enumerate(recording.servers)}
         self.servers = MappingProxyType(views)
+        self._playing, self._retries = False, Counter[float]()
+        self._clock.step = self._step  # type: ignore[method-assign]  # `env.run` calls it too
+        self.run(until=0)  # faults at time 0 come before the user's processes start
 
     def submit(
         self,
@@ -115,31 +125,84 @@ class Simulation:
             index, snr = names.index("server", home), min(max(snr, units.SMALLEST), units.LARGEST)
             indices = [names.index(column, name) for column, name in labels.items()]
             row = self.env.now, index, *indices, *sizes, watts, snr
-            self._recording.engine.submit_task(index, row, lambda r: ended.succeed(names.row(r)))
+            self._hand_in(index, row, ended)
         return ended
 
     def run(self, until: float | str | simpy.Event | None = None) -> Any:
         """Play up to a time or an event; by default up to the scenario's `duration`.
 
-        As in SimPy, what is due at that very time is left for the next call, and an event's value
-        is returned.
+        Faults at that very time take effect. As in SimPy, all else that is due then is left for
+        the next call, and an event's value is returned.
         """
-        self._run.require_open()
-        if not isinstance(until, simpy.Event):
-            now = self.env.now
-            given = max(self._scenario.horizon, now) if until is None else until
-            if (time := _read("until", units.to_si, given, units.TIME)) < now:
-                raise InputError(f"until: {time:g} s has passed; it is now {now:g} s")
-            until = self._clock.at(time, URGENT)
-        with self._run.guarded():
-            return self.env.run(until)
+        self._require_paused()
+        if isinstance(until, simpy.Event):
+            return self._play_to(until)
+        now = self.env.now
+        given = max(self._scenario.horizon, now) if until is None else until
+        if (time := _read("until", units.to_si, given, units.TIME)) < now:
+            raise InputError(f"until: {time:g} s has passed; it is now {now:g} s")
+        for _ in range(2):  # a fault that was booked after the first stop comes before the second
+            self._play_to(self._clock.at(time, URGENT))
+        return None
 
     def finish(self) -> Result:
         """Play up to `duration`, let the jobs in progress end, and return the results.
 
         Your processes run meanwhile, but those that never end do not hold it up.
         """
+        if self._playing:
+            self._require_paused()
         return self._run.finish()
+
+    def _hand_in(self, index: int, row: Sequence[float], ended: simpy.Event) -> None:
+        now, names = self.env.now, self._recording.names
+        if self._retries[now] >= MOST_RETRIES:
+            raise EdgesimError(
+                f"time stands still at {now:g} s, where {MOST_RETRIES:,} tasks have ended as they "
+                "arrived; have a device wait (env.timeout) before it sends again"
+            )
+        with self._run.guarded():
+            self._recording.engine.submit_task(index, row, lambda r: ended.succeed(names.row(r)))
+        if ended.triggered:  # counted once it is answered, so that a batch may be of any size
+            ended.callbacks.append(self._count_retry)
+
+    def _count_retry(self, _: simpy.Event) -> None:
+        self._retries = Counter({self.env.now: self._retries[self.env.now] + 1})
+
+    def _play_to(self, event: simpy.Event) -> Any:
+        if event.env is not self.env:
+            raise InputError("until: the event belongs to another environment")
+        with self._run.guarded():
+            while not event.processed and self.env.peek() < math.inf:
+                self._step()
+        if not event.processed:
+            raise EdgesimError(
+                f"at {self.env.now:g} s nothing is left to happen, and the event has not fired; "
+                f"tasks are taken only before the duration, {self._scenario.horizon:g} s"
+            )
+        if not event.ok:
+            raise cast(BaseException, event.value)
+        return event.value
+
+    def _step(self) -> None:
+        """A step that fails may leave a server half updated, so it ends the run."""
+        self._require_paused()
+        self._playing = True
+        try:
+            Clock.step(self._clock)
+        except (EmptySchedule, StopSimulation):
+            raise
+        except BaseException as error:
+            self._run.fail(error)
+        finally:
+            self._playing = False
+
+    def _require_paused(self) -> None:
+        self._run.require_open()
+        if self._playing:
+            raise EdgesimError(
+                "this simulation is already running; in a process, yield an event to wait for it"
+            )
 
     def _server_named(self, given: object) -> str:
         name = next(iter(self.servers)) if given is None else _read("server", to_name, given)

@@ -2,19 +2,10 @@
 
 import math
 
-import numpy as np
 import pytest
 
 import edgesim
-from tests.support.runs import exponential, poisson
-
-
-def assert_mean(values, expected):
-    batches = [batch.mean() for batch in np.array_split(np.asarray(values), 20)]
-    error = np.std(batches, ddof=1) / math.sqrt(len(batches))
-    print(f"theory {expected:.4g}, simulated {np.mean(batches):.4g}, standard error {error:.2g}")
-    assert error < 0.025 * expected, "too noisy to tell"
-    assert np.mean(batches) == pytest.approx(expected, abs=4 * error)
+from tests.support.runs import assert_mean, exponential, poisson
 
 
 def latencies(scenario, **overrides):
