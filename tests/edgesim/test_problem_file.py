@@ -100,8 +100,25 @@ VALUES = st.recursive(
 )
 
 
-@given(key=st.sampled_from([*SERVER, *JOB, "jobs", "time", "id", "overdue"]), value=VALUES)
-def test_any_value_gives_a_problem_or_a_clear_error(read, key, value):
+MEASURES = st.floats(1e-6, 1e12)
+JOBS = st.fixed_dictionaries(
+    dict.fromkeys(JOB, MEASURES) | {"kind": st.sampled_from(["mec", "bcfl"])}
+)
+
+
+@given(
+    key=st.sampled_from([*SERVER, *JOB, "jobs", "time", "id", "overdue"]),
+    value=VALUES,
+    server=st.fixed_dictionaries(dict.fromkeys(SERVER, MEASURES)),
+    jobs=st.lists(JOBS, max_size=3),
+)
+def test_any_value_gives_a_problem_or_a_clear_error(read, key, value, server, jobs):
+    valid = read(json.dumps(server | {"jobs": jobs}))
+    assert {name: getattr(valid, name) for name in SERVER} == server
+    assert valid.bcfl.tolist() == [job["kind"] == "bcfl" for job in jobs]
+    for name in JOB.keys() - {"kind"}:
+        assert getattr(valid, name).tolist() == [job[name] for job in jobs]
+
     for document in (
         SERVER | {"jobs": [JOB], key: value},
         SERVER | {"jobs": [JOB | {key: value}]},

@@ -128,8 +128,16 @@ def test_more_servers_than_examples(tmp_path):
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
-@given(body=st.binary(max_size=60) | st.text('012,;."e-\nab ', max_size=60).map(str.encode))
-def test_any_table_gives_data_or_a_clear_error(tmp_path, body):
+@given(
+    body=st.binary(max_size=60) | st.text('012,;."e-\nab ', max_size=60).map(str.encode),
+    rows=st.lists(st.tuples(st.floats(-1e9, 1e9), st.sampled_from("ab")), max_size=5),
+)
+def test_any_table_gives_data_or_a_clear_error(tmp_path, body, rows):
+    rows = [(0.5, "a"), (2.0, "b"), *rows]
+    valid = read(tmp_path / "valid.csv", "x,label\n" + "".join(f"{x},{y}\n" for x, y in rows))
+    assert valid.features.tolist() == [[x] for x, _ in rows]
+    assert [valid.classes[label] for label in valid.labels] == [y for _, y in rows]
+
     with suppress(InputError):
         assert np.isfinite(read(tmp_path / "any.csv", b"x,label\n1,a\n" + body).features).all()
 

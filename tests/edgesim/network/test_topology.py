@@ -259,10 +259,32 @@ def damaged_files(draw):
     return text.encode()
 
 
+WRITERS = [
+    lambda graph: "\n".join(nx.generate_graphml(graph)),
+    lambda graph: "\n".join(nx.generate_gml(graph)),
+    lambda graph: "\n".join(nx.generate_edgelist(graph)),
+    lambda graph: json.dumps(nx.node_link_data(graph, edges="links")),
+    lambda graph: nx.to_pandas_edgelist(graph).to_csv(index=False),
+]
+
+
+@st.composite
+def networks(draw):
+    """Each server is linked to one or two earlier ones."""
+    graph = nx.empty_graph("0")
+    for server in range(1, draw(st.integers(2, 6))):
+        for other in draw(st.lists(st.integers(0, server - 1), min_size=1, max_size=2)):
+            graph.add_edge(str(other), str(server), latency=draw(st.integers(1, 900)) / 1000)
+    return graph
+
+
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @settings(max_examples=400)
-@given(content=damaged_files() | st.binary(max_size=40))
-def test_any_file_gives_a_network_or_a_clear_error(tmp_path, content):
+@given(damaged_files() | st.binary(max_size=40), networks(), st.sampled_from(WRITERS))
+def test_any_file_gives_a_network_or_a_clear_error(tmp_path, content, valid, write):
+    (tmp_path / "valid").write_text(write(valid))
+    assert links(read_network(tmp_path / "valid", LatencyRule(0.005))) == links(valid)
+
     (tmp_path / "any").write_bytes(content)
     with suppress(InputError):
         graph = read_network(tmp_path / "any", LatencyRule(0.005))

@@ -1,9 +1,17 @@
-"""Whatever the readers are given, they return usable tasks or raise InputError."""
+"""Whatever the readers are given, they return usable tasks or raise InputError.
+
+Each example has a valid input too, with known values, so that refusing everything cannot pass.
+"""
 
 import contextlib
+import gzip
+import io
 import itertools
+import lzma
+from datetime import datetime, timedelta
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -12,8 +20,8 @@ from edgesim.errors import InputError
 from edgesim.scenario import load
 from edgesim.scenario.document import bundled
 from edgesim.workload import Workload
-from edgesim.workload.columns import ARRIVAL, DEADLINE, SNR
-from tests.support.inputs import replay
+from edgesim.workload.columns import ARRIVAL, BITS, CYCLES, DEADLINE, GROUP, POWER, SNR
+from tests.support.inputs import replay, rows_of, tasks_of
 
 pytestmark = [
     pytest.mark.filterwarnings("ignore::UserWarning"),
@@ -31,6 +39,27 @@ phrases = st.lists(st.sampled_from(WORDS), max_size=4).map("".join)
 extremes = st.sampled_from([0, 5e-324, 1e-40, 1e-9, 1, 1e9, 1e30])
 scalars = extremes | st.none() | st.booleans() | st.integers() | st.floats() | phrases | st.dates()
 values = scalars | st.lists(scalars, max_size=3) | st.dictionaries(phrases, scalars, max_size=2)
+counts = st.integers(1, 999)
+# Rows of a time and a size, in any order.
+tables = st.lists(st.tuples(st.integers(0, 3000), counts), min_size=1, max_size=4)
+
+# A key, a unit, the column that they set in every task, and what 1 of the unit gives there.
+MEASURES = [
+    ("devices.0.data", "kB", BITS, 8e3),
+    ("devices.0.data", "Mbit", BITS, 1e6),
+    ("devices.0.deadline", "ms", DEADLINE, 1e-3),
+    ("devices.0.deadline", "min", DEADLINE, 60),
+    ("devices.0.power", "mW", POWER, 1e-3),
+]
+
+
+def lines(rows, layout="{},{}", header=("time", "size")):
+    return "".join(f"{layout.format(*row)}\n" for row in [*filter(None, [header]), *rows])
+
+
+def in_order(rows, start=0, time_unit=1):
+    """The tasks that these rows stand for."""
+    return [[(time - start) * time_unit, size] for time, size in sorted(rows, key=lambda r: r[0])]
 
 
 def use(source, overrides=None):
@@ -52,17 +81,30 @@ def keys_of(node, prefix=""):
 
 
 @many
-@given(st.sampled_from(["bursty", "flash-crowd"]), st.data())
-def test_any_value_under_any_key(name, data):
+@given(st.sampled_from(["bursty", "flash-crowd"]), st.sampled_from(MEASURES), counts, st.data())
+def test_any_value_under_any_key(name, measure, count, data):
     loaded = load(name)
+    key, unit, column, scale = measure
+    given = data.draw(st.sampled_from([f"{count} {unit}", count * scale]))
+    tasks = tasks_of(loaded, {key: given, "duration": 10})
+    assert tasks[tasks[:, GROUP] == 0, column].tolist() != []
+    assert tasks[tasks[:, GROUP] == 0, column] == pytest.approx(count * scale, rel=1e-15)
+
     keys = st.sampled_from(list(keys_of(loaded.settings.document())))
     use(loaded, data.draw(st.dictionaries(keys | phrases, extremes | values, max_size=2)))
 
 
 @many
-@given(st.integers(0, 2000), st.integers(0, 20), st.binary(max_size=4), phrases)
-def test_any_damage_to_a_scenario_file(tmp_path, place, length, noise, phrase):
+@given(st.integers(0, 2000), st.integers(0, 20), st.binary(max_size=4), phrases, counts)
+def test_any_damage_to_a_scenario_file(tmp_path, place, length, noise, phrase, count):
     content = bundled()["starter"].read_bytes()
+    start = content.rfind(b"\n", 0, place) + 1  # a comment on a line of its own does no damage
+    comment = f"# {phrase!a}\n".encode()
+    edited = (content[:start] + comment + content[start:]).replace(b"= 500 ", b"= %d " % count)
+    (tmp_path / "s.toml").write_bytes(edited)
+    tasks = tasks_of(tmp_path / "s.toml", {"duration": 2})
+    assert len(tasks) and tasks[:, CYCLES] == pytest.approx(count * tasks[:, BITS])
+
     inserted = noise + phrase.encode(errors="replace")
     (tmp_path / "s.toml").write_bytes(content[:place] + inserted + content[place + length :])
     use(tmp_path / "s.toml")
@@ -70,6 +112,7 @@ def test_any_damage_to_a_scenario_file(tmp_path, place, length, noise, phrase):
 
 @many
 @given(
+    tables,
     st.lists(st.tuples(phrases, phrases | st.just("1")), max_size=4),
     st.sampled_from(
         ["{};{}", '"{}","{}"', '{{"time": {}, "size": {}}}', '{{"time": "{}", "size": 1}}']
@@ -77,11 +120,21 @@ def test_any_damage_to_a_scenario_file(tmp_path, place, length, noise, phrase):
     st.sampled_from([{}, {"origin": "earliest"}, {"zone": "Asia/Tokyo"}, {"date_order": "dmy"}]),
     st.booleans(),
 )
-def test_any_cells_in_a_trace(tmp_path, rows, layout, time, skip):
-    header = [] if "time" in layout else [layout.format("time", "size")]
-    text = "\n".join([*header, *(layout.format(*row) for row in rows)])
-    (tmp_path / "t.csv").write_bytes(text.encode(errors="replace"))
-    use(replay(tmp_path / "t.csv", time={"column": "time", **time}, skip_bad_rows=skip))
+def test_any_cells_in_a_trace(tmp_path, valid, rows, layout, time, skip):
+    header, path = None if "time" in layout else ("time", "size"), tmp_path / "t.csv"
+    keys = {"time": {"column": "time", **time}, "skip_bad_rows": skip}
+    cells, start = valid, min(valid)[0] if time else 0
+    if time.keys() & {"zone", "date_order"}:  # date-times, over the end of a month
+        pattern = "%Y-%m-%d %H:%M:%S" if "zone" in time else "%d/%m/%Y %H:%M:%S"
+        pattern = f'"{pattern}"' if '"time": {}' in layout else pattern
+        eve = datetime(2024, 3, 31, 23, 45)
+        cells = [((eve + timedelta(seconds=at)).strftime(pattern), size) for at, size in valid]
+    path.write_text(lines(cells, layout, header))
+    sizes = [(at, 1 if '"size": 1' in layout else size) for at, size in valid]
+    assert rows_of(path, **keys) == in_order(sizes, start)
+
+    path.write_bytes(lines(rows, layout, header)[:-1].encode(errors="replace"))
+    use(replay(path, **keys))
 
 
 @many
@@ -91,18 +144,47 @@ def test_any_cells_in_a_trace(tmp_path, rows, layout, time, skip):
         "time.unit time.zone time.pattern time.column data.column".split()
     ),
     values,
+    tables,
+    st.sampled_from(",;|\t"),
+    st.sampled_from(["utf-8", "utf-16-le", "cp1251"]),
+    st.integers(0, 3),
+    st.sampled_from([("s", 1), ("min", 60), ("h", 3600)]),
 )
-def test_any_option_of_a_trace(tmp_path, key, value):
+def test_any_option_of_a_trace(tmp_path, key, value, valid, delimiter, encoding, skip, unit):
+    text = "time,size\n" * skip + lines(valid, f"{{}}{delimiter}{{}}", ("time", "объём"))
+    (tmp_path / "valid.csv").write_bytes(text.encode(encoding))
+    options = {"delimiter": delimiter, "encoding": encoding, "skip": skip, "header": True}
+    options |= {"time.unit": unit[0], "data.column": "объём"}
+    overrides = {f"traces.t.{option}": given for option, given in options.items()}
+    tasks = tasks_of(replay(tmp_path / "valid.csv"), overrides)
+    assert tasks[:, [ARRIVAL, BITS]].tolist() == in_order(valid, time_unit=unit[1])
+
     (tmp_path / "t.csv").write_text("time,size\n1,2\n")
     use(replay(tmp_path / "t.csv"), {f"traces.t.{key}": value})
 
 
+def zipped(frame):
+    frame.to_csv(archive := io.BytesIO(), index=False, compression="zip")
+    return archive.getvalue()
+
+
+WRITERS = {  # by the first bytes of what they write
+    b"": lambda frame: frame.to_csv(index=False).encode(),
+    b"PAR1": lambda frame: frame.to_parquet(),
+    b"PK\3\4": zipped,
+    b"\x1f\x8b": lambda frame: gzip.compress(frame.to_csv(index=False).encode()),
+    b"\xff\xfe": lambda frame: frame.to_csv(index=False).encode("utf-16"),
+    b'[{"': lambda frame: frame.to_json(orient="records").encode(),
+    b"\xfd7zXZ\0": lambda frame: lzma.compress(frame.to_csv(index=False).encode(), preset=0),
+}
+
+
 @many
-@given(
-    st.sampled_from([b"", b"PAR1", b"PK\3\4", b"\x1f\x8b", b"\xff\xfe", b'[{"', b"\xfd7zXZ\0"]),
-    st.binary(),
-)
-def test_any_bytes_as_a_trace(tmp_path, start, rest):
+@given(st.sampled_from(list(WRITERS)), st.binary(), tables)
+def test_any_bytes_as_a_trace(tmp_path, start, rest, valid):
+    (tmp_path / "t").write_bytes(WRITERS[start](pd.DataFrame(valid, columns=["time", "size"])))
+    assert rows_of(tmp_path / "t") == in_order(valid)
+
     (tmp_path / "t").write_bytes(start + rest + start)
     use(replay(tmp_path / "t"))
 
@@ -113,8 +195,15 @@ def test_any_bytes_as_a_trace(tmp_path, start, rest):
     st.sampled_from([None, True, False]),
     st.sampled_from([None, 1]),
     st.sampled_from([1, "1", "time", [1, 2]]),
+    tables,
+    st.sampled_from(["{1},{0}", "{1} {0}", "{1};{0};note"]),
 )
-def test_any_text_by_position(tmp_path, text, header, skip, column):
+def test_any_text_by_position(tmp_path, text, header, skip, column, valid, layout):
+    names = None if header is False else ("when", "bits")
+    (tmp_path / "t.csv").write_text("7,7\n" * (skip or 0) + lines(valid, layout, names))
+    keys = {"header": header, "skip": skip, "time": {"column": 2}, "data": {"column": 1}}
+    assert rows_of(tmp_path / "t.csv", **keys) == in_order(valid)
+
     (tmp_path / "t.csv").write_bytes(text.encode(errors="replace"))
     columns = {"time": {"column": column}, "data": {"column": 2}}
     use(replay(tmp_path / "t.csv", header=header, skip=skip, **columns))
