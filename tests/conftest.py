@@ -1,3 +1,4 @@
+import re
 from pathlib import Path
 
 import pytest
@@ -21,3 +22,17 @@ def shared():
     if not (folder / "data").is_dir():
         pytest.skip("the public data is not beside this checkout")
     return folder
+
+
+@pytest.hookimpl(wrapper=True, tryfirst=True)
+def pytest_terminal_summary(terminalreporter):
+    """Many tests overload a server on purpose, so leave our own advice out of the summary.
+
+    A filter would also hide it from the tests that read what a command prints.
+    """
+    root = Path(__file__).resolve().parents[1]
+    ours = re.compile(rf"{re.escape(str(root))}.(edgesim|allocators|tests)\b.*?:\d+: UserWarning")
+    reports = terminalreporter.stats.pop("warnings", [])
+    if others := [report for report in reports if not ours.match(report.message)]:
+        terminalreporter.stats["warnings"] = others
+    return (yield)
