@@ -1,0 +1,24 @@
+"""The scenarios that come with edgesim."""
+
+import pytest
+
+from edgesim.advice.likely_mistakes import likely_mistakes
+from edgesim.runner import run
+from edgesim.scenario import load
+from edgesim.scenario.document import bundled
+from edgesim.workload.offered_load import offered_load
+
+
+@pytest.mark.parametrize("name", bundled())
+def test_no_bundled_scenario_is_overloaded_or_hopeless(name):
+    loaded = load(name)
+    assert likely_mistakes(loaded, offered_load(loaded)) == []
+
+
+@pytest.mark.parametrize(
+    ("name", "optimum"), [("paper-homogeneous", 21.89342363), ("paper-heterogeneous", 11.6689433)]
+)
+def test_the_papers_settings_cost_their_static_optimum_when_shares_never_change(name, optimum):
+    summary = run(name, allocator="exact", overrides={"policy.epoch": 100}).summary
+    assert summary["violation_rate"] == 0
+    assert summary["energy"]["total"] == pytest.approx(optimum, rel=1e-6)
