@@ -2,6 +2,10 @@
 
 Each worker has a pipe of its own, and no queue or lock is shared. A worker that dies therefore
 takes only its own run with it, and one whose pipe closes knows that its parent is gone.
+
+This is why loky only starts the processes here. Its executor, like the standard library's, gives up
+every run under way when one worker dies, say for lack of memory; a test shows it. An executor for
+each worker would avoid that, but its threads would rule out forking the next (see `_may_fork`).
 """
 
 import gc

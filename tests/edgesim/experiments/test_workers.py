@@ -4,9 +4,11 @@ import os
 import signal
 import subprocess
 import sys
+import time
 from contextlib import contextmanager
 from pathlib import Path
 
+import loky
 import psutil
 import pytest
 
@@ -124,3 +126,45 @@ def test_a_lost_workers_run_is_tried_once_more_and_harms_no_other(monkeypatch):
     assert len(found.runs) == 3 and Path("died").exists()
     (failure,) = found.failed
     assert failure["allocator"].endswith("Dies") and "exit status 9" in failure["error"]
+
+
+BYSTANDER = """
+import os, time
+from pathlib import Path
+import own
+
+class Waits(own.Even):
+    def start(self, setting):
+        with open("starts", "a") as starts:
+            starts.write("x")
+        while not Path("tried again").exists():
+            time.sleep(0.01)
+
+class DiesMeanwhile(own.Even):
+    def start(self, setting):
+        while not Path("starts").exists():
+            time.sleep(0.01)
+        if not Path("died").exists():
+            Path("died").touch()
+            os._exit(9)
+        Path("tried again").touch()
+"""
+
+
+@linux
+def test_a_run_under_way_goes_on_when_another_worker_dies(monkeypatch):
+    monkeypatch.setattr(local, "_may_fork", lambda plan: True)
+    Path("pair.py").write_text(BYSTANDER)
+    allocators = ["pair.py:DiesMeanwhile", "pair.py:Waits"]
+    found = compare("small.toml", allocators, replications=1, jobs=2, report=False)
+    assert len(found.runs) == 2 and Path("died").exists()
+    assert Path("starts").read_text() == "x"
+
+
+@posix
+def test_lokys_executor_would_lose_that_run():
+    """The reason for a pool of our own. If this fails, the executor may be able to replace it."""
+    with loky.ProcessPoolExecutor(2) as executor:
+        bystander = executor.submit(time.sleep, 20)
+        executor.submit(os._exit, 9)
+        assert isinstance(bystander.exception(), loky.BrokenProcessPool)
