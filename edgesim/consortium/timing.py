@@ -1,6 +1,7 @@
 """How long the phases of a round take."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,10 +13,20 @@ from edgesim.workload.offered_load import offered_load
 
 LOCAL = ("train", "update")  # the phases before the cut-off
 TYPICAL = -1  # the index of the median server, so that a slow minority sets no pace
-_LEADERS_OWN = ("aggregate", "propose", "new-view", "request-vote")
 _COMPUTING = ("train", "aggregate")
 _FULLEST_BAND = 0.95  # beyond this tasks are given up, and the queue grows no further
 _TASKS_SAMPLED = 100_000
+
+
+class Message(NamedTuple):
+    """What is sent in one phase of a protocol: by default a vote from a follower to the leader."""
+
+    by_leader: bool = False
+    to_all: bool = False
+    with_block: bool = False  # one copy of it, at most
+
+
+Phases = Mapping[str, Message]  # by name, in order
 
 
 class Timing:
@@ -26,8 +37,8 @@ class Timing:
         members: Members,
         routes: Routes,
         scenario: Scenario,
-        election: Sequence[str],
-        votes: Sequence[str],
+        election: Phases,
+        votes: Phases,
     ) -> None:
         bcfl, others = members.bcfl, len(members.all) - 1
         self.bcfl, self.size, self._routes = bcfl, others + 1, routes
@@ -36,16 +47,21 @@ class Timing:
         self.epoch = scenario.policy.epoch or 0.0  # a job may wait this long for its shares
         rate = np.array([full_rate(m.server.spec.bandwidth, m.snr) for m in members.all])
         cpu = np.array([m.server.spec.cpu for m in members.all])
-        update, broadcast = bcfl.update if others else 0.0, others * bcfl.vote
+        update, messages = bcfl.update if others else 0.0, {**election, **votes}
+        self._leaders_own = {
+            "aggregate",
+            "propose",
+            *(p for p in messages if messages[p].by_leader),
+        }
         seconds = {
             "train": bcfl.cycles / cpu,
             "update": update / rate,
             "aggregate": self.size * bcfl.update * bcfl.aggregation / cpu,
             "propose": others * update / rate,
-            "view-change": (broadcast + update) / rate,
-            **dict.fromkeys(("prepare", "commit", "new-view", "request-vote"), broadcast / rate),
-            **dict.fromkeys(("acknowledge", "vote"), bcfl.vote / rate),
         }
+        for phase, message in messages.items():
+            votes_sent = others if message.to_all else 1
+            seconds[phase] = (votes_sent * bcfl.vote + message.with_block * update) / rate
         self.alone = {phase: _with_typical(values) for phase, values in seconds.items()}
         loads = [load.band for load in offered_load(scenario, _TASKS_SAMPLED).servers.values()]
         self._band_load = _with_typical(np.fmin(np.nan_to_num(loads), _FULLEST_BAND))
@@ -64,11 +80,11 @@ class Timing:
 
     def work(self, phase: str, leader: int = TYPICAL) -> float:
         """One job of a phase under this leader; a follower's is that of the typical server."""
-        return float(self.alone[phase][_worker(phase, leader)])
+        return float(self.alone[phase][self._worker(phase, leader)])
 
     def crowding(self, phase: str, leader: int = TYPICAL) -> float:
         """What the tasks' mean load on the band adds to that job, under processor sharing."""
-        load = 0.0 if phase in _COMPUTING else float(self._band_load[_worker(phase, leader)])
+        load = 0.0 if phase in _COMPUTING else float(self._band_load[self._worker(phase, leader)])
         return self.work(phase, leader) * load / (1 - load)
 
     def least(self, phases: Sequence[str], leader: int = TYPICAL) -> float:
@@ -77,9 +93,8 @@ class Timing:
         jobs = sum(self.work(phase, leader) + self.epoch for phase in phases)
         return jobs + journeys * float(self.hops[leader])
 
-
-def _worker(phase: str, leader: int) -> int:
-    return leader if phase in _LEADERS_OWN else TYPICAL
+    def _worker(self, phase: str, leader: int) -> int:
+        return leader if phase in self._leaders_own else TYPICAL
 
 
 def _with_typical(values: Floats) -> Floats:

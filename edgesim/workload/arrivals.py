@@ -6,6 +6,7 @@ when the run ends, so a longer run extends the same arrivals.
 
 import itertools
 from collections.abc import Callable, Iterator
+from typing import assert_never
 
 import numpy as np
 
@@ -38,6 +39,8 @@ def arrivals(group: Devices, servers: list[str], duration: float, streams: Strea
             return iter([rows] if start <= process.time < end else [])
         case Mmpp():
             return _bursts_on_servers(process, group.count, servers, start, end, streams)
+        case _:
+            assert_never(process)
     return _until(end, _from_any_device(times, 0, devices, streams("devices")))
 
 

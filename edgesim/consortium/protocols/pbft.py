@@ -1,18 +1,23 @@
 """Practical Byzantine Fault Tolerance (Castro and Liskov), among servers that may crash."""
 
 from functools import partial
+from typing import ClassVar
 
 from edgesim.consortium.chain import Proposal
 from edgesim.consortium.members import Member
 from edgesim.consortium.protocols.view import View
 from edgesim.consortium.rounds import Hold
+from edgesim.consortium.timing import Message, Phases
 
 
 class Pbft(View):
     """Pre-prepare, prepare and commit; a view change hands a prepared block on."""
 
-    ELECTION = ("view-change", "new-view")
-    VOTES = ("prepare", "commit")
+    ELECTION: ClassVar[Phases] = {
+        "view-change": Message(to_all=True, with_block=True),
+        "new-view": Message(by_leader=True, to_all=True),
+    }
+    VOTES: ClassVar[Phases] = {"prepare": Message(to_all=True), "commit": Message(to_all=True)}
 
     @staticmethod
     def quorum_of(servers: int) -> int:

@@ -1,18 +1,23 @@
 """Raft (Ongaro and Ousterhout), with one entry in flight and a term for each view."""
 
 from functools import partial
+from typing import ClassVar
 
 from edgesim.consortium.chain import Proposal
 from edgesim.consortium.members import Member
 from edgesim.consortium.protocols.view import View
 from edgesim.consortium.rounds import Hold
+from edgesim.consortium.timing import Message, Phases
 
 
 class Raft(View):
     """The leader commits what a majority has stored; only an up-to-date server is elected."""
 
-    ELECTION = ("request-vote", "vote")
-    VOTES = ("acknowledge",)
+    ELECTION: ClassVar[Phases] = {
+        "request-vote": Message(by_leader=True, to_all=True),
+        "vote": Message(),
+    }
+    VOTES: ClassVar[Phases] = {"acknowledge": Message()}
 
     @staticmethod
     def quorum_of(servers: int) -> int:

@@ -15,6 +15,7 @@ from edgesim.consortium.members import Member, Members, Steps, Work, cancel
 from edgesim.consortium.plan import Budgets, Plan
 from edgesim.consortium.protocols.quorum import MessageCount
 from edgesim.consortium.rounds import Hold, Round
+from edgesim.consortium.timing import Phases
 from edgesim.consortium.updates import Updates
 from edgesim.network.routes import Routes
 
@@ -37,8 +38,8 @@ class View(ABC):
     A server acts only on the messages that have reached it. Messages of a closed view are ignored.
     """
 
-    ELECTION: ClassVar[tuple[str, ...]]  # the phases that install a leader
-    VOTES: ClassVar[tuple[str, ...]]  # the phases after the proposal
+    ELECTION: ClassVar[Phases]  # the phases that install a leader
+    VOTES: ClassVar[Phases]  # the phases after the proposal
 
     members: Members
     routes: Routes
@@ -190,7 +191,7 @@ class View(ABC):
         self._share_time("propose", *self.VOTES)
         self._submit(self.leader, "propose", leave, others, others * self.members.bcfl.update)
         if (yield from self._within(self._proposed, "propose")):
-            self.hold = Hold(self.VOTES[0])
+            self.hold = Hold(next(iter(self.VOTES)))
             yield from self._within(self._decided, *self.VOTES)
             self.hold = self.awaited()
 
