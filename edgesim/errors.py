@@ -1,7 +1,5 @@
 """The errors that edgesim reports in one message, without a traceback."""
 
-import difflib
-from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -22,12 +20,3 @@ class AllocatorError(EdgesimError):
 
     problem: "Problem | None" = None  # what it was asked at that epoch
     problem_file: Path | None = None  # where that is saved, for `edgesim solve`
-
-
-def suggest(given: str, known: Iterable[str], most: int = 12) -> str:
-    """The remedy for an unknown name: the nearest known one, else some of the choices."""
-    choices = {name.casefold(): name for name in known}
-    if nearest := difflib.get_close_matches(given.casefold(), choices, n=1):
-        return f"did you mean {choices[nearest[0]]!r}?"
-    listed = ", ".join(map(repr, list(choices.values())[:most]))
-    return f"choose from {listed}{', ...' if len(choices) > most else ''}"

@@ -15,7 +15,8 @@ from allocators.core.base import Allocator
 from allocators.core.physics import signal_to_noise
 from allocators.core.problem import Problem
 from allocators.loading.plugins import Offer
-from edgesim.errors import EdgesimError, InputError, suggest
+from allocators.loading.spelling import suggest
+from edgesim.errors import EdgesimError, InputError
 from edgesim.results import Result
 from edgesim.results.recording import Recording
 from edgesim.runner import Run, prepare

@@ -3,6 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
+from numbers import Integral
 from typing import Literal
 
 import numpy as np
@@ -49,7 +50,11 @@ def require_between(name: str, value: object, low: float, high: float = math.inf
         raise OptionError(f"{name} is {value!r}; give a number above {low:g}{upper}")
 
 
-def require_count(name: str, value: object, most: int = 10**9) -> None:
-    """Refuse an option that is not a whole number from 1 to `most`."""
-    if isinstance(value, bool) or not isinstance(value, int) or not 1 <= value <= most:
-        raise OptionError(f"{name} is {value!r}; give a whole number from 1 to {most:,}")
+def require_count(
+    name: str, value: object, most: float = 10**9, error: type[ValueError] = OptionError
+) -> int:
+    """The value, if it is a whole number from 1 to `most`."""
+    if isinstance(value, bool) or not isinstance(value, Integral) or not 1 <= int(value) <= most:
+        upper = f"to {most:,}" if most < math.inf else "up"
+        raise error(f"{name} is {value!r}; give a whole number from 1 {upper}")
+    return int(value)

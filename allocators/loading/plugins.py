@@ -18,6 +18,7 @@ import cloudpickle
 from allocators.core.base import Allocator, OptionError, Setting
 from allocators.core.contract import describe_exception
 from allocators.loading import registry
+from allocators.loading.spelling import suggest
 
 Options: TypeAlias = Mapping[str, Any]
 
@@ -125,8 +126,7 @@ def _create_from_source(path: str, source: bytes, class_name: str, options: Opti
             for name, value in found.items()
             if isinstance(value, type) and issubclass(value, Allocator) and value is not Allocator
         ]
-        hint = registry.remedy(class_name, offered)
-        raise OptionError(f"{path} has no class {class_name!r}; {hint}")
+        raise OptionError(f"{path} has no class {class_name!r}; {suggest(class_name, offered)}")
     kind = registry.as_allocator_class(found[class_name], f"{path}:{class_name}")
     return registry.construct(kind, class_name, options)
 

@@ -1,12 +1,12 @@
 """Allocators by name: the built-in ones, and those that installed packages offer."""
 
-import difflib
 import inspect
 from collections.abc import Mapping
 from importlib.metadata import EntryPoint, entry_points
 from typing import Any
 
 from allocators.core.base import Allocator, OptionError
+from allocators.loading.spelling import suggest
 
 BUILT_IN = {
     "mg-admm": "allocators.mg_admm:MgAdmm",
@@ -45,7 +45,7 @@ def find(name: str) -> type[Allocator]:
             message = f"allocator {name!r} ({entry_point.value}) cannot be imported: {error}"
             raise OptionError(message) from error
         return as_allocator_class(found, name)
-    raise OptionError(f"unknown allocator {name!r}; {remedy(name, names())}")
+    raise OptionError(f"unknown allocator {name!r}; {suggest(name, names(), most=24)}")
 
 
 def as_allocator_class(found: object, name: str) -> type[Allocator]:
@@ -84,15 +84,7 @@ def construct(kind: type[Allocator], name: str, options: Mapping[str, Any]) -> A
         known = list(signature.parameters)
         for option in options:
             if option not in known:
-                message = f"{name} has no option {option!r}; {remedy(option, known)}"
+                message = f"{name} has no option {option!r}; {suggest(option, known, most=24)}"
                 raise OptionError(message) from None
         raise OptionError(f"{name} is {error}; set it under [allocators.NAME]") from None
     return kind(**options)
-
-
-def remedy(given: str, known: list[str]) -> str:
-    """The nearest known name, else all of them."""
-    folded = {name.casefold(): name for name in known}
-    if nearest := difflib.get_close_matches(given.casefold(), folded, n=1):
-        return f"did you mean {folded[nearest[0]]!r}?"
-    return f"choose from {', '.join(known)}" if known else "there is none to choose"

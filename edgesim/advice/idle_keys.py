@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterator, Mapping
 from typing import Any, NamedTuple
 
 from allocators.loading import registry
-from edgesim.errors import suggest
+from allocators.loading.spelling import suggest
 from edgesim.files.layout import LAYOUT_KEYS
 from edgesim.scenario.keys.arrivals import Curve
 from edgesim.scenario.keys.fields import Section

@@ -44,8 +44,7 @@ _VERDICTS = {
 def print_experiment(plan: Plan, experiment: Experiment) -> None:
     """For each point the figures and the differences from the first allocator; then a key."""
     runs = experiment.runs
-    times = "1 replication" if plan.replications == 1 else f"{plan.replications} replications"
-    say(printable(f"{plan.name}: {times}"), "bold")
+    say(printable(f"{plan.name}: {counted(plan.replications, 'replication')}"), "bold")
     for index, point in estimates_by_point(experiment).items():
         say()
         paragraph(_heading(plan, runs[runs["point"] == index], index))

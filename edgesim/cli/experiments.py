@@ -69,7 +69,7 @@ def compare(
     names = None if allocators is None else ",".join(allocators)
     with redirect_stdout(sys.stderr):
         plan = make_plan(scenario, None, names, replications, seed, overrides, log_allocations)
-    _present(plan, _conduct(plan, out, overwrite, jobs, scheduler, no_report), highest_rate, json)
+    _present(plan, _execute(plan, out, overwrite, jobs, scheduler, no_report), highest_rate, json)
 
 
 def sweep(
@@ -99,10 +99,10 @@ def sweep(
     names = None if allocators is None else ",".join(allocators)
     with redirect_stdout(sys.stderr):
         plan = make_plan(scenario, grid, names, replications, seed, overrides, log_allocations)
-    _present(plan, _conduct(plan, out, overwrite, jobs, scheduler, no_report), highest_rate, json)
+    _present(plan, _execute(plan, out, overwrite, jobs, scheduler, no_report), highest_rate, json)
 
 
-def _conduct(
+def _execute(
     plan: "Plan",
     out: Path | None,
     overwrite: bool,
@@ -110,7 +110,7 @@ def _conduct(
     scheduler: str | None,
     no_report: bool,
 ) -> "Experiment":
-    from edgesim.experiments.execution import conduct
+    from edgesim.experiments.execution import execute
     from edgesim.experiments.folder import unfinished_folder
 
     with (
@@ -118,20 +118,20 @@ def _conduct(
         progress_bar(f"{len(plan.runs()):,} runs") as progress,
         redirect_stdout(sys.stderr),  # what a user's allocator prints is not a result
     ):
-        return conduct(plan, folder, overwrite, jobs, scheduler, not no_report, progress, note)
+        return execute(plan, folder, overwrite, jobs, scheduler, not no_report, progress, note)
 
 
 def _present(
     plan: "Plan", experiment: "Experiment", highest_rate: float | None, json: bool
 ) -> None:
-    from edgesim.cli import experiment_view as view
+    from edgesim.cli import experiment_view
 
     if json:
-        print_json(view.document(plan, experiment))
+        print_json(experiment_view.document(plan, experiment))
     else:
-        view.print_experiment(plan, experiment)
+        experiment_view.print_experiment(plan, experiment)
     if experiment.directory:
         print_locations(experiment.directory, stderr=json)
     if experiment.failed:
-        raise EdgesimError(view.failures(plan, experiment))
-    limit.enforce(highest_rate, view.violation_rates(plan, experiment))
+        raise EdgesimError(experiment_view.failures(plan, experiment))
+    limit.enforce(highest_rate, experiment_view.violation_rates(plan, experiment))

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from edgesim.cli.terminal import number, paragraph, print_table, say
+from edgesim.report.wording import counted
 
 _MOST = 12  # files, and columns of each
 _DELIMITERS = {",": "commas", ";": "semicolons", "\t": "tabs", " ": "spaces", "|": "bars"}
@@ -35,13 +36,13 @@ def print_readings(readings: Mapping[str, Reading]) -> None:
         if "first_links" in reading:
             _print_links(reading)
     if len(readings) > _MOST:
-        paragraph(f"--json describes {_counted(len(readings) - _MOST, 'more file')}.")
+        paragraph(f"--json describes {counted(len(readings) - _MOST, 'more file')}.")
 
 
 def _layout(reading: Reading) -> str:
     if "rows" not in reading:
         return str(reading["format"])
-    layout = f"{_counted(reading['rows'], 'row')} of {reading['format']}"
+    layout = f"{counted(reading['rows'], 'row')} of {reading['format']}"
     if delimiter := reading["delimiter"]:
         layout += f", split at {_DELIMITERS.get(delimiter, repr(delimiter))}"
     if reading["decimal"] == ",":
@@ -64,7 +65,7 @@ def _print_columns(columns: list[Reading]) -> None:
     ]
     print_table(["key", "column", "name", "read as", "first cell"], rows, labels=5)
     if len(columns) > _MOST:
-        paragraph(f"--json lists {_counted(len(columns) - _MOST, 'more column')}.")
+        paragraph(f"--json lists {counted(len(columns) - _MOST, 'more column')}.")
 
 
 def _time(time: Reading) -> str:
@@ -75,8 +76,8 @@ def _print_links(reading: Reading) -> None:
     origins = ", ".join(f"{n:,} {_ORIGINS[origin]}" for origin, n in reading["latencies"].items())
     used = " and ".join(f"{name!r} in {unit}" for name, unit in reading["attributes"].items())
     paragraph(
-        f"It gives {_counted(reading['servers'], 'server')} and "
-        f"{_counted(reading['links'], 'link')}."
+        f"It gives {counted(reading['servers'], 'server')} and "
+        f"{counted(reading['links'], 'link')}."
         + f" The latencies in the file: {origins}." * bool(origins)
         + f" Bare numbers are read from {used}." * bool(used and "columns" not in reading)
     )
@@ -84,7 +85,3 @@ def _print_links(reading: Reading) -> None:
     rows = [[link["source"], link["target"], number(link["latency"] * 1e3)] for link in links]
     if rows:
         print_table(["link from", "to", "latency, ms"], rows, labels=2)
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"

@@ -22,7 +22,7 @@ from edgesim.cli.terminal import (
     say,
 )
 from edgesim.errors import InputError
-from edgesim.report.wording import printable
+from edgesim.report.wording import counted, printable
 
 if TYPE_CHECKING:
     from edgesim.scenario import Scenario
@@ -136,8 +136,8 @@ def _print_load(scenario: "Scenario", offered: "OfferedLoad") -> None:
     tasks, servers = sum(group.tasks for group in offered.groups.values()), len(offered.servers)
     first = "the first " if offered.seconds < scenario.horizon else ""
     paragraph(
-        f"{scenario.name} is valid: {tasks:,} task{'s' * (tasks != 1)} in {first}"
-        f"{offered.seconds:,.6g} s on {servers:,} server{'s' * (servers != 1)}."
+        f"{scenario.name} is valid: {counted(tasks, 'task')} in {first}"
+        f"{offered.seconds:,.6g} s on {counted(servers, 'server')}."
     )
     busiest = sorted(offered.servers.items(), key=lambda s: -max(s[1].peak_band, s[1].peak_cpu))
     rows = []

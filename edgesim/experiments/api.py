@@ -6,10 +6,11 @@ from pathlib import Path
 from typing import Any
 
 from edgesim.experiments.allocator_list import Allocators
-from edgesim.experiments.execution import conduct
+from edgesim.experiments.execution import execute
 from edgesim.experiments.experiment import Experiment
-from edgesim.experiments.outcome import Progress
-from edgesim.experiments.plan import Source, make_plan
+from edgesim.experiments.plan import make_plan
+from edgesim.scenario.loading import Source
+from edgesim.simulation.engine import Progress
 
 
 def compare(
@@ -47,7 +48,7 @@ def compare(
     A run that fails gives a warning and an entry in `Experiment.failed`.
     """
     plan = make_plan(scenario, None, allocators, replications, seed, overrides, log_allocations)
-    return _warn_of_failures(conduct(plan, out, overwrite, jobs, scheduler, report, progress))
+    return _warn_of_failures(execute(plan, out, overwrite, jobs, scheduler, report, progress))
 
 
 def sweep(
@@ -72,7 +73,7 @@ def sweep(
     """
     grid = {} if vary is None else vary
     plan = make_plan(scenario, grid, allocators, replications, seed, overrides, log_allocations)
-    return _warn_of_failures(conduct(plan, out, overwrite, jobs, scheduler, report, progress))
+    return _warn_of_failures(execute(plan, out, overwrite, jobs, scheduler, report, progress))
 
 
 def _warn_of_failures(experiment: Experiment) -> Experiment:

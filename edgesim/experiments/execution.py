@@ -1,5 +1,6 @@
 """Carries out a plan: makes the runs that are missing, then draws the conclusions."""
 
+import math
 import warnings
 from collections.abc import Callable, Generator
 from contextlib import ExitStack, closing
@@ -7,13 +8,15 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from allocators.core.base import require_count
 from edgesim.errors import EdgesimError, InputError
 from edgesim.experiments import cluster, folder, frames, local
 from edgesim.experiments.experiment import Experiment
-from edgesim.experiments.outcome import Outcome, Progress
-from edgesim.experiments.plan import Plan, Run, require_count
+from edgesim.experiments.outcome import Outcome
+from edgesim.experiments.plan import Plan, Run
 from edgesim.report import caveats, write_report
 from edgesim.results.estimates import figures_of
+from edgesim.simulation.engine import Progress
 
 FORMAT = 1
 
@@ -22,7 +25,7 @@ def _ignore(_: object) -> None:
     pass
 
 
-def conduct(
+def execute(
     plan: Plan,
     out: str | Path | None,
     overwrite: bool,
@@ -35,32 +38,32 @@ def conduct(
     """The experiment's results; raises only if it cannot start or no run succeeds."""
     out = None if out is None else Path(out)
     if jobs is not None:
-        jobs = require_count("jobs", jobs)
+        jobs = require_count("jobs", jobs, math.inf, InputError)
         if scheduler is not None:
             raise InputError("--jobs counts local processes, so leave it out with --scheduler")
     with ExitStack() as stack:
         client = None if scheduler is None else stack.enter_context(cluster.connect(scheduler))
         earlier = stack.enter_context(folder.opened(out, plan, overwrite)) if out else {}
-        tally = _Tally(plan, earlier, progress or _ignore)
+        ended = _EndedRuns(plan, earlier, progress or _ignore)
         if earlier:
-            tell(f"{out} already has {len(earlier):,} of the {tally.total:,} runs; keeping them.")
+            tell(f"{out} already has {len(earlier):,} of the {ended.total:,} runs; keeping them.")
         try:
-            if runs := tally.missing():
+            if runs := ended.missing():
                 if client:
-                    tally.take(cluster.on_cluster(plan, runs, out, client, tell))
+                    ended.take(cluster.on_cluster(plan, runs, out, client, tell))
                 else:
-                    tally.take(local.here(plan, runs, out, tally.show, jobs))
-            return _conclude(tally, out, report)
+                    ended.take(local.here(plan, runs, out, ended.show, jobs))
+            return _conclude(ended, out, report)
         except (KeyboardInterrupt, EdgesimError, OSError) as error:
-            if out and tally.summaries:
+            if out and ended.summaries:
                 again = "The same command without --overwrite" if overwrite else "The same command"
                 error.add_note(f"The finished runs are kept in {out}. {again} resumes.")
             raise
 
 
 @dataclass
-class _Tally:
-    """The runs so far."""
+class _EndedRuns:
+    """Those that have finished or failed so far."""
 
     plan: Plan
     summaries: folder.Summaries
@@ -78,8 +81,8 @@ class _Tally:
         return sorted(runs, key=lambda run: run.replication)
 
     def show(self, under_way: float = 0.0) -> None:
-        ended = len(self.summaries) + len(self.failures)
-        self.shown = max(self.shown, (ended + under_way) / self.total)
+        count = len(self.summaries) + len(self.failures)
+        self.shown = max(self.shown, (count + under_way) / self.total)
         self.progress(self.shown)
 
     def take(self, outcomes: Generator[Outcome, None, None]) -> None:
@@ -97,13 +100,13 @@ class _Tally:
                 self.show()
 
 
-def _conclude(tally: _Tally, out: Path | None, report: bool) -> Experiment:
-    plan = tally.plan
-    failures = [tally.failures[run] for run in plan.runs() if run in tally.failures]
-    if not tally.summaries:
+def _conclude(ended: _EndedRuns, out: Path | None, report: bool) -> Experiment:
+    plan = ended.plan
+    failures = [ended.failures[run] for run in plan.runs() if run in ended.failures]
+    if not ended.summaries:
         kind = InputError if failures[0].bad_input else EdgesimError
         raise kind(f"every run failed, the first like this: {failures[0].error}")
-    finished = {run: figures_of(summary) for run, summary in tally.summaries.items()}
+    finished = {run: figures_of(summary) for run, summary in ended.summaries.items()}
     experiment = Experiment(
         runs=frames.runs_table(plan, finished, saved=out is not None),
         intervals=frames.intervals_table(plan, finished),

@@ -13,6 +13,7 @@ from edgesim.errors import InputError
 from edgesim.experiments.experiment import Experiment
 from edgesim.experiments.identity import Identity
 from edgesim.experiments.plan import Plan, Run
+from edgesim.files.writing import write_whole
 from edgesim.results.csv_files import write_csv
 from edgesim.results.folder import OUTPUTS, staged
 
@@ -61,7 +62,8 @@ def save(folder: Path, experiment: Experiment, manifest: dict[str, Any]) -> None
         _remove_from_runs(folder, ".*")  # the scratch folders of lost workers
         for name in _TABLES:
             write_csv(getattr(experiment, name), folder / f"{name}.csv")
-        _write_whole(folder / MANIFEST, json.dumps(manifest, indent=2, allow_nan=False))
+        text = json.dumps(manifest, indent=2, allow_nan=False)
+        write_whole(folder / MANIFEST, f"{text}\n".encode())
 
 
 def lacks_report(folder: Path) -> bool:
@@ -95,7 +97,7 @@ def _is_concluded(folder: Path) -> bool:
 
 def _begin(folder: Path, plan: Plan) -> None:
     (folder / UNFINISHED).write_text(_NOTICE, encoding="utf-8")
-    _write_whole(folder / PLAN, Identity.of(plan).model_dump_json(indent=2))
+    write_whole(folder / PLAN, f"{Identity.of(plan).model_dump_json(indent=2)}\n".encode())
     (folder / "runs").mkdir(exist_ok=True)
 
 
@@ -141,12 +143,6 @@ def _refuse_changes(folder: Path, plan: Plan, finished: Summaries) -> None:
             f"{folder} holds results that cannot be mixed with these: {change}; "
             "choose another --out, or replace them with --overwrite"
         )
-
-
-def _write_whole(path: Path, text: str) -> None:
-    partial = path.with_name(f".{path.name}.partial")
-    partial.write_text(text + "\n", encoding="utf-8", newline="\n")
-    partial.replace(path)
 
 
 def _remove(path: Path) -> None:

@@ -8,8 +8,8 @@ import pandas as pd
 
 from allocators.loading import registry
 from edgesim.experiments.experiment import Experiment
-from edgesim.experiments.plan import Plan, Point, Run
-from edgesim.report import point as shown
+from edgesim.experiments.plan import GridPoint, Plan, Run
+from edgesim.report.point import Point
 from edgesim.results import estimates
 from edgesim.results.estimates import Figures, Replications
 from edgesim.results.ratios import DIGEST
@@ -71,9 +71,9 @@ def flat_keys(plan: Plan, finished: Mapping[Run, Figures]) -> Iterator[str]:
             yield key
 
 
-def estimates_by_point(experiment: Experiment) -> dict[int, shown.Point]:
+def estimates_by_point(experiment: Experiment) -> dict[int, Point]:
     """The intervals and differences, for looking up, at each point that has results."""
-    points = {index: shown.Point({}, "") for index in experiment.runs["point"].unique().tolist()}
+    points = {index: Point({}, "") for index in experiment.runs["point"].unique().tolist()}
     for row in experiment.intervals.to_dict("records"):
         points[row["point"]].add_intervals([row])
     for row in experiment.differences.to_dict("records"):
@@ -88,7 +88,7 @@ def _figure_names(plan: Plan, finished: Mapping[Run, Figures]) -> list[str]:
     return [name for name in names if name not in skipped and not name.startswith("totals_")]
 
 
-def _tolerances(point: Point) -> dict[str, float]:
+def _tolerances(point: GridPoint) -> dict[str, float]:
     options = point.scenario.allocators
     return {
         label: options.get(choice.reference, {}).get("tolerance") or 0.0
@@ -99,7 +99,7 @@ def _tolerances(point: Point) -> dict[str, float]:
 
 def _points(
     plan: Plan, finished: Mapping[Run, Figures]
-) -> Iterator[tuple[dict[str, Any], Point, dict[str, Replications]]]:
+) -> Iterator[tuple[dict[str, Any], GridPoint, dict[str, Replications]]]:
     """Each point's first cells, with the replications of each allocator that has any."""
     for index, point in enumerate(plan.points):
         by_allocator: dict[str, Replications] = {}

@@ -31,9 +31,10 @@ from loky.backend import get_context
 
 from allocators.loading import registry
 from edgesim.experiments.kernels import prepare_kernels
-from edgesim.experiments.outcome import Outcome, Progress, perform
+from edgesim.experiments.outcome import Outcome, perform
 from edgesim.experiments.pickling import pack
 from edgesim.experiments.plan import Plan, Run
+from edgesim.simulation.engine import Progress
 
 _PROGRESS_PERIOD = 0.2  # seconds between a worker's reports
 _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")

@@ -2,18 +2,16 @@
 
 import traceback
 import warnings
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from allocators.core.base import OptionError
+from edgesim import runner
 from edgesim.errors import EdgesimError, InputError
 from edgesim.experiments.plan import Plan, Run
-from edgesim.runner import Run as Simulation
 from edgesim.scenario import load
-
-Progress = Callable[[float], None]
+from edgesim.simulation.engine import Progress
 
 
 @dataclass
@@ -32,17 +30,15 @@ def perform(plan: Plan, run: Run, home: Path | None, progress: Progress | None =
     point, outcome = plan.points[run.point], Outcome(run)
     with warnings.catch_warnings(record=True) as caught:
         try:
-            outcome.summary = (
-                Simulation(
-                    load(point.scenario, {"seed": plan.seed(run)}),
-                    point.choices[run.allocator],
-                    out=home and home / plan.folder(run),
-                    overwrite=True,  # a worker may have died between saving this run and saying so
-                    log_allocations=plan.log_allocations,
-                )
-                .finish(progress)
-                .summary
+            scenario = load(point.scenario, {"seed": plan.seed(run)})
+            simulation = runner.Run(
+                scenario,
+                point.choices[run.allocator],
+                out=home and home / plan.folder(run),
+                overwrite=True,  # a worker may have died between saving this run and saying so
+                log_allocations=plan.log_allocations,
             )
+            outcome.summary = simulation.finish(progress).summary
         except (Exception, SystemExit) as error:
             outcome.error = _describe(error)
             outcome.bad_input = isinstance(error, InputError | OptionError)

@@ -7,19 +7,16 @@ import math
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from numbers import Integral
-from pathlib import Path
 from typing import Any, NamedTuple
 
+from allocators.core.base import require_count
 from allocators.loading import registry
 from allocators.loading.plugins import Choice
 from edgesim.advice.gathering import advise
 from edgesim.errors import InputError
 from edgesim.experiments.allocator_list import Allocators, choose_all, listed
 from edgesim.scenario import Scenario, load, setting
-from edgesim.scenario.loading import with_seed
-
-Source = str | Path | Mapping[str, Any] | Scenario
+from edgesim.scenario.loading import Source, with_seed
 
 MOST_RUNS = 1_000_000
 _NOT_FOR_VARYING = {
@@ -37,7 +34,7 @@ class Run(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Point:
+class GridPoint:
     """One combination of the varied keys' values; a comparison has a single, empty one."""
 
     values: dict[str, Any]  # in SI units where numeric
@@ -49,7 +46,7 @@ class Point:
 class Plan:
     """All that a worker needs for any run, so that it reads none of the user's files."""
 
-    points: list[Point]
+    points: list[GridPoint]
     replications: int
     units: dict[str, str]
     log_allocations: bool
@@ -112,7 +109,7 @@ def make_plan(
     log_allocations: bool,
 ) -> Plan:
     """The plan of a sweep, or of a comparison if `vary` is None."""
-    replications = require_count("replications", replications)
+    replications = require_count("replications", replications, math.inf, InputError)
     overrides = with_seed(overrides, seed)
     grid = {} if vary is None else _grid(vary, overrides)
     base = load(source, overrides)
@@ -127,7 +124,7 @@ def make_plan(
         scenarios[
             ", ".join(f"{key} = {value}" for key, value in zip(grid, values, strict=True))
         ] = scenario
-        points.append(Point(cells, scenario, choose_all(entries, scenario)))
+        points.append(GridPoint(cells, scenario, choose_all(entries, scenario)))
     units = {key: unit for key in grid if (unit := setting(points[0].scenario, key)[1])}
     plan = Plan(points, replications, units, log_allocations)
     for key, distinct in plan.vary.items():
@@ -143,7 +140,7 @@ def make_plan(
     return plan
 
 
-def _reaches(key: str, points: list[Point]) -> bool:
+def _reaches(key: str, points: list[GridPoint]) -> bool:
     """Whether any allocator changes when this key alone does."""
     first = points[0]
     alike = (p for p in points if p.values | {key: None} == first.values | {key: None})
@@ -152,13 +149,6 @@ def _reaches(key: str, points: list[Point]) -> bool:
         for point in alike
         for label, choice in point.choices.items()
     )
-
-
-def require_count(name: str, value: object) -> int:
-    """The value, if it is a whole number from 1 up."""
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < 1:
-        raise InputError(f"{name} is {value!r}; give a whole number from 1 up")
-    return int(value)
 
 
 def _grid(vary: Mapping[str, Iterable[Any]], overrides: Mapping[str, Any]) -> dict[str, list[Any]]:

@@ -8,7 +8,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
-from edgesim.errors import InputError, suggest
+from allocators.loading.spelling import suggest
+from edgesim.errors import InputError
 from edgesim.files.layout import Ref
 from edgesim.files.names import fold
 from edgesim.files.numerals import is_number

@@ -11,7 +11,7 @@ Reading = dict[str, Any]  # how a file was read, as `edgesim check --json` gives
 class Layout(BaseModel):
     """How a file lays out its table. What is left out is told from the file."""
 
-    model_config = ConfigDict(frozen=True, use_attribute_docstrings=True, defer_build=True)
+    model_config = ConfigDict(frozen=True, defer_build=True)
 
     encoding: str | None = None
     """Such as "cp1251", for a file without a byte-order mark."""

@@ -11,7 +11,8 @@ from contextlib import contextmanager
 from itertools import islice
 from pathlib import Path
 
-from edgesim.errors import InputError, suggest
+from allocators.loading.spelling import suggest
+from edgesim.errors import InputError
 from edgesim.files.archives import too_large, unpack
 
 MOST_BYTES = 2**30  # of one file, after unpacking

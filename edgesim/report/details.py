@@ -5,18 +5,18 @@ from collections.abc import Sequence
 from edgesim.report import round_tables, server_plots, task_plots, task_tables
 from edgesim.report.causes import CAUSES
 from edgesim.report.page import Block, Section, Table
-from edgesim.report.pooled_runs import Evidence
+from edgesim.report.pooled_runs import PooledRuns
 from edgesim.report.topology_plot import read_topology, topology_plots
 from edgesim.report.wording import quantity
 
 
-def server_labels(evidence: Evidence) -> dict[str, str]:
+def server_labels(pooled: PooledRuns) -> dict[str, str]:
     """What a network file calls each server, beside its id."""
-    topology = read_topology(evidence)
+    topology = read_topology(pooled)
     return {node.id: node.label for node in topology.nodes if node.label} if topology else {}
 
 
-def detail_sections(pool: Sequence[Evidence]) -> list[Section]:
+def detail_sections(pool: Sequence[PooledRuns]) -> list[Section]:
     labels = server_labels(pool[0])
     return [
         Section("Why deadlines were missed", _why(pool)),
@@ -38,24 +38,24 @@ def detail_sections(pool: Sequence[Evidence]) -> list[Section]:
     ]
 
 
-def _why(pool: Sequence[Evidence]) -> list[Block]:
-    with_bcfl = any(evidence.usage[:, :, 1::2].any() or len(evidence.rounds) for evidence in pool)
+def _why(pool: Sequence[PooledRuns]) -> list[Block]:
+    with_bcfl = any(pooled.usage[:, :, 1::2].any() or len(pooled.rounds) for pooled in pool)
     table = task_tables.by_cause(pool, with_bcfl)
     if not table:
         return []
     opening = "Each violation has exactly one cause."
-    if any(len(evidence.runs) > 1 for evidence in pool):
+    if any(len(pooled.runs) > 1 for pooled in pool):
         opening += " Counts from here on are summed over the replications."
     meanings = [
         [cause.title, f"The task {cause.phrase}. {cause.remark}"]
         for name, cause in CAUSES.items()
-        if any(name in evidence.tasks.causes for evidence in pool)
+        if any(name in pooled.tasks.causes for pooled in pool)
     ]
     key = Table(["Cause", "Meaning"], meanings, "What these causes mean", "", (0, 1), folded=True)
     return [opening, table, key]
 
 
-def _where(pool: Sequence[Evidence], labels: dict[str, str]) -> list[Block]:
+def _where(pool: Sequence[PooledRuns], labels: dict[str, str]) -> list[Block]:
     topology = read_topology(pool[0])
     blocks: list[Block] = [task_plots.violations_over_time(pool)]
     if topology:
@@ -66,7 +66,7 @@ def _where(pool: Sequence[Evidence], labels: dict[str, str]) -> list[Block]:
     return blocks
 
 
-def _rounds(pool: Sequence[Evidence], labels: dict[str, str]) -> list[Block]:
+def _rounds(pool: Sequence[PooledRuns], labels: dict[str, str]) -> list[Block]:
     return [
         round_tables.outcome_sentence(pool[0], labels) if len(pool) == 1 else None,
         round_tables.outcomes(pool, labels),

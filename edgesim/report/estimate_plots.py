@@ -9,11 +9,17 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from allocators.core.physics import Floats
 from edgesim.report import caveats, style
-from edgesim.report.experiment import MEASURES, Experiment, is_number, setting_text, settings_text
+from edgesim.report.experiment import (
+    MEASURES,
+    SavedExperiment,
+    is_number,
+    setting_text,
+    settings_text,
+)
 from edgesim.report.page import Plot
 from edgesim.report.point import ENERGY, Estimate, Point
-from edgesim.report.task_counts import Floats
 from edgesim.report.wording import unit_for
 from edgesim.results.ratios import RATE, ROUNDS
 
@@ -23,7 +29,7 @@ _ZERO_RATE = " A rate of zero has a bar up to its upper limit."
 _FILE_NAMES = {ROUNDS: "bcfl_on_time"}  # users' documents include the plots by name
 
 
-def energy_against_violations(experiment: Experiment, point: Point) -> Plot | None:
+def energy_against_violations(experiment: SavedExperiment, point: Point) -> Plot | None:
     if not (ranking := point.ranking()):
         return None
     allocators = [name for name in point.folders if name in ranking]
@@ -47,7 +53,7 @@ def energy_against_violations(experiment: Experiment, point: Point) -> Plot | No
     return style.finish(figure, "energy-against-violations", title, caption)
 
 
-def sweep_plot(experiment: Experiment, name: str) -> Plot | None:
+def sweep_plot(experiment: SavedExperiment, name: str) -> Plot | None:
     """A figure against one varied key, with a panel for each setting of the others."""
     manifest = experiment.manifest
     if not experiment.has(name):
@@ -91,7 +97,7 @@ def sweep_plot(experiment: Experiment, name: str) -> Plot | None:
     return style.finish(figure, f"sweep-{stem}", MEASURES[name].title, caption)
 
 
-def _sweep_label(experiment: Experiment, allocator: str, figure: str) -> str:
+def _sweep_label(experiment: SavedExperiment, allocator: str, figure: str) -> str:
     """A plot of energy may be printed without the page, so it names who lost BCFL work."""
     lost = any(caveats.service(point, allocator)[1:] for point in experiment.points)
     return style.label(allocator) + ", loses BCFL work" * (lost and figure == ENERGY)
@@ -106,19 +112,19 @@ def _remark(name: str, means: Floats) -> str:
     return _ZERO_RATE * (name == RATE and 0 in means)
 
 
-def _key_unit(experiment: Experiment, key: str) -> tuple[float, str]:
+def _key_unit(experiment: SavedExperiment, key: str) -> tuple[float, str]:
     largest = max(map(abs, experiment.manifest.vary[key]))
     return unit_for(largest, experiment.manifest.units.get(key) or "")
 
 
-def _positions(experiment: Experiment, key: str) -> Floats:
+def _positions(experiment: SavedExperiment, key: str) -> Floats:
     values = experiment.manifest.vary[key]
     if all(map(is_number, values)):
         return np.array([value / _key_unit(experiment, key)[0] for value in values])
     return np.arange(len(values), dtype=float)
 
 
-def _label_key(axes: Axes, experiment: Experiment, key: str) -> None:
+def _label_key(axes: Axes, experiment: SavedExperiment, key: str) -> None:
     values, x = experiment.manifest.vary[key], _positions(experiment, key)
     if all(map(is_number, values)):
         unit = _key_unit(experiment, key)[1]
@@ -133,7 +139,7 @@ def _label_key(axes: Axes, experiment: Experiment, key: str) -> None:
 
 
 def _scaled(
-    experiment: Experiment, name: str, estimates: Sequence[Estimate]
+    experiment: SavedExperiment, name: str, estimates: Sequence[Estimate]
 ) -> tuple[str, Floats, Floats]:
     """The axis label, the means, and how far each bar reaches below and above its mean."""
     means = np.array([estimate.mean for estimate in estimates])
@@ -150,7 +156,7 @@ def _legend(figure: Figure, labels: list[tuple[str, style.Look]], **paint: Any) 
     style.add_legend(figure, entries)
 
 
-def _bars(experiment: Experiment) -> str:
+def _bars(experiment: SavedExperiment) -> str:
     if experiment.manifest.replications == 1:
         return "One replication, so no intervals."
     return "Bars are 95% intervals."

@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 from edgesim.report import caveats
 from edgesim.report.causes import CAUSES
-from edgesim.report.experiment import MEASURES, Experiment, setting_text
+from edgesim.report.experiment import MEASURES, SavedExperiment, setting_text
 from edgesim.report.page import Cell, Table
 from edgesim.report.point import ENERGY, Estimate, Point
 from edgesim.report.task_tables import Row, allocator_cells
@@ -22,7 +22,7 @@ _INTERVALS = (
 )
 
 
-def overview(experiment: Experiment, point: Point) -> Table:
+def overview(experiment: SavedExperiment, point: Point) -> Table:
     """Every allocator at one point, as they were listed."""
     figures = [name for name in MEASURES if name == RATE or _is_headline(experiment, name)]
     cells = [_cells(experiment, figure) for figure in figures]
@@ -37,7 +37,7 @@ def overview(experiment: Experiment, point: Point) -> Table:
     return Table(["Allocator", *(MEASURES[name].title for name in figures)], rows, note=note)
 
 
-def _is_headline(experiment: Experiment, figure: str) -> bool:
+def _is_headline(experiment: SavedExperiment, figure: str) -> bool:
     return experiment.has(figure) and figure not in ("latency_p50", "latency_p99")
 
 
@@ -51,7 +51,7 @@ def _main_cause(point: Point, allocator: str) -> str:
     )
 
 
-def _cells(experiment: Experiment, figure: str) -> Callable[[Point, str], Cell]:
+def _cells(experiment: SavedExperiment, figure: str) -> Callable[[Point, str], Cell]:
     """What makes the figure's cell for an allocator at a point."""
     size, unit = experiment.unit(figure)
 
@@ -78,7 +78,7 @@ def _span(estimate: Estimate, text: Callable[[float], str]) -> str:
     return "no spread" if estimate.low == estimate.high else f"{low} to {high}"
 
 
-def differences(experiment: Experiment, point: Point) -> list[Table]:
+def differences(experiment: SavedExperiment, point: Point) -> list[Table]:
     """Each allocator against the first; other pairs folded away."""
     size, unit = experiment.unit(ENERGY)
     names = allocator_cells(experiment.looks)
@@ -129,11 +129,11 @@ def _difference(estimate: Estimate, size: float, caveat: str = "") -> Row:
     return [Cell(text(estimate.mean), span), Cell(estimate.verdict, caveat)]
 
 
-def _settings(experiment: Experiment, point: Point) -> list[str]:
+def _settings(experiment: SavedExperiment, point: Point) -> list[str]:
     return [setting_text(experiment.manifest, key, value) for key, value in point.values.items()]
 
 
-def sweep_overview(experiment: Experiment) -> Table:
+def sweep_overview(experiment: SavedExperiment) -> Table:
     manifest = experiment.manifest
     rows: list[Row] = []
     rate, energy = _cells(experiment, RATE), _cells(experiment, ENERGY)
@@ -153,7 +153,7 @@ def sweep_overview(experiment: Experiment) -> Table:
     return Table(header, rows, note=note, text_columns=range(len(manifest.vary)))
 
 
-def sweep_intervals(experiment: Experiment) -> Table:
+def sweep_intervals(experiment: SavedExperiment) -> Table:
     figures = [name for name in MEASURES if experiment.has(name)]
     cells = [_cells(experiment, figure) for figure in figures]
     names = allocator_cells(experiment.looks)
@@ -179,7 +179,7 @@ def sweep_intervals(experiment: Experiment) -> Table:
     )
 
 
-def failures(experiment: Experiment) -> Table | None:
+def failures(experiment: SavedExperiment) -> Table | None:
     failed, swept = experiment.manifest.failed, bool(experiment.manifest.vary)
     names = {index: point.name for index, point in enumerate(experiment.points)}
     rows: list[Row] = [

@@ -10,7 +10,7 @@ from typing import Any
 
 from edgesim.report import migration, saved, style
 from edgesim.report.point import ENERGY, VERDICTS, Point
-from edgesim.report.pooled_runs import Run, open_run
+from edgesim.report.pooled_runs import SavedRun, open_run
 from edgesim.report.wording import shortened, unit_for
 from edgesim.results.ratios import RATE, ROUNDS, UPDATES
 
@@ -38,7 +38,7 @@ MEASURES = {
 
 
 @dataclass(frozen=True)
-class Experiment:
+class SavedExperiment:
     manifest: saved.Manifest
     points: list[Point]
 
@@ -54,13 +54,13 @@ class Experiment:
         kinds = {name: open_run(own[min(own)]).summary.allocator for name, own in folders.items()}
         return style.looks(self.manifest.allocators, kinds)
 
-    def runs(self, point: Point) -> dict[str, list[Run]]:
+    def runs(self, point: Point) -> dict[str, list[SavedRun]]:
         return {
             allocator: [self._open(*item) for item in sorted(own.items())]
             for allocator, own in point.folders.items()
         }
 
-    def _open(self, replication: int, folder: Path) -> Run:
+    def _open(self, replication: int, folder: Path) -> SavedRun:
         run = open_run(folder, replication)
         return run if self.manifest.pooled else migration.with_fair_idle(run)
 
@@ -100,11 +100,11 @@ def settings_text(manifest: saved.Manifest, values: dict[str, Any]) -> str:
     return ", ".join(f"{shortened(k)} = {setting_text(manifest, k, v)}" for k, v in values.items())
 
 
-def open_experiment(folder: Path) -> Experiment:
+def open_experiment(folder: Path) -> SavedExperiment:
     manifest = saved.read_record(folder / "experiment.json", saved.Manifest)
     grid = itertools.product(*manifest.vary.values())
     settings = [dict(zip(manifest.vary, values, strict=True)) for values in grid]
-    experiment = Experiment(manifest, [Point(s, settings_text(manifest, s)) for s in settings])
+    experiment = SavedExperiment(manifest, [Point(s, settings_text(manifest, s)) for s in settings])
     _read_runs(experiment, folder)
     if manifest.pooled:
         _read_intervals(experiment, folder / "intervals.csv")
@@ -116,7 +116,11 @@ def open_experiment(folder: Path) -> Experiment:
 
 
 def _rows(
-    experiment: Experiment, path: Path, text: list[str], numbers: list[str], optional: list[str]
+    experiment: SavedExperiment,
+    path: Path,
+    text: list[str],
+    numbers: list[str],
+    optional: list[str],
 ) -> Iterator[tuple[Point, dict[Any, Any]]]:
     for chunk in saved.read_chunks(path, ["allocator", *text], ["point", *numbers], optional):
         known = chunk["point"].isin(range(len(experiment.points)))
@@ -128,7 +132,7 @@ def _rows(
             yield experiment.points[int(row["point"])], row
 
 
-def _read_runs(experiment: Experiment, folder: Path) -> None:
+def _read_runs(experiment: SavedExperiment, folder: Path) -> None:
     path, manifest = folder / "runs.csv", experiment.manifest
     rows = list(_rows(experiment, path, ["folder"], ["replication"], []))
     rows.sort(key=lambda item: manifest.allocators.index(item[1]["allocator"]))
@@ -143,7 +147,7 @@ def _read_runs(experiment: Experiment, folder: Path) -> None:
         raise saved.damaged(path, f"it has {found} runs where experiment.json has {expected}")
 
 
-def _read_intervals(experiment: Experiment, path: Path) -> None:
+def _read_intervals(experiment: SavedExperiment, path: Path) -> None:
     optional = ["mean", "low", "high", "upper_limit"]
     for point, row in _rows(experiment, path, ["figure"], ["replications", "dominated"], optional):
         point.add_intervals([row])
@@ -153,7 +157,7 @@ def _read_intervals(experiment: Experiment, path: Path) -> None:
                 raise saved.damaged(path, f"it does not cover the runs of {allocator!r}")
 
 
-def _read_differences(experiment: Experiment, path: Path) -> None:
+def _read_differences(experiment: SavedExperiment, path: Path) -> None:
     text, optional = ["baseline", "figure", "verdict"], ["mean", "low", "high"]
     for point, row in _rows(experiment, path, text, ["replications"], optional):
         point.add_differences([row])

@@ -10,10 +10,10 @@ from edgesim.report import caveats, estimate_tables, migration, round_tables, ve
 from edgesim.report.causes import CAUSES
 from edgesim.report.details import detail_sections, reading_notes
 from edgesim.report.estimate_plots import energy_against_violations, sweep_plot
-from edgesim.report.experiment import MEASURES, Experiment, open_experiment
+from edgesim.report.experiment import MEASURES, SavedExperiment, open_experiment
 from edgesim.report.page import Block, Notice, Page, Section
 from edgesim.report.point import Point
-from edgesim.report.pooled_runs import Evidence, gather
+from edgesim.report.pooled_runs import PooledRuns, gather
 from edgesim.report.run_page import main_cause, solver_notice
 from edgesim.report.wording import counted, listed, quoted, shortened
 from edgesim.results.ratios import RATE
@@ -46,7 +46,7 @@ def experiment_page(folder: Path) -> Page:
     )
 
 
-def _sections(experiment: Experiment) -> list[Section]:
+def _sections(experiment: SavedExperiment) -> list[Section]:
     point = max((point for point in experiment.points if point.folders), key=_mean_rate)
     pool = gather(experiment.runs(point), experiment.looks)
     compared: list[Block] = [
@@ -89,7 +89,7 @@ def _mean_rate(point: Point) -> float:
 
 
 def _sweep_sections(
-    experiment: Experiment, point: Point, compared: list[Block], details: list[Section]
+    experiment: SavedExperiment, point: Point, compared: list[Block], details: list[Section]
 ) -> list[Section]:
     plots = [sweep_plot(experiment, name) for name in MEASURES]
     why = ", where the violation rate was highest on average" * (_mean_rate(point) > 0)
@@ -101,7 +101,7 @@ def _sweep_sections(
     ]
 
 
-def _warnings(experiment: Experiment) -> list[Notice]:
+def _warnings(experiment: SavedExperiment) -> list[Notice]:
     manifest = experiment.manifest
     notices = [migration.NOTICE] * (not manifest.pooled)
     if manifest.failed:
@@ -116,14 +116,14 @@ def _warnings(experiment: Experiment) -> list[Notice]:
     return [Notice(text) for text in notices if text]
 
 
-def _causes(pool: Sequence[Evidence]) -> str:
+def _causes(pool: Sequence[PooledRuns]) -> str:
     """Each allocator's most frequent cause."""
     if len(pool) == 1:
         return main_cause(pool[0], "the tasks that missed")
     under: dict[str, list[str]] = {}
-    for evidence in pool:
-        for cause, _ in evidence.tasks.causes.most_common(1):
-            under.setdefault(CAUSES[cause].phrase, []).append(shortened(evidence.allocator))
+    for pooled in pool:
+        for cause, _ in pooled.tasks.causes.most_common(1):
+            under.setdefault(CAUSES[cause].phrase, []).append(shortened(pooled.allocator))
     if len(under) == 1:
         return f"Where deadlines were missed, it was most often because a task {next(iter(under))}."
     return " ".join(

@@ -8,10 +8,11 @@ import pandas as pd
 
 from edgesim.report import saved
 from edgesim.report.point import Point
-from edgesim.report.pooled_runs import Run, read_rounds
+from edgesim.report.pooled_runs import SavedRun, read_rounds
 from edgesim.results import estimates
 from edgesim.results.ratios import DIGEST, with_totals
 from edgesim.results.summary import OFFERED
+from edgesim.results.summary_keys import Rounds
 
 NOTICE = (
     "These results were saved by edgesim 0.1.0. This page works its figures out again from the "
@@ -20,7 +21,7 @@ NOTICE = (
 )
 
 
-def with_fair_idle(run: Run) -> Run:
+def with_fair_idle(run: SavedRun) -> SavedRun:
     """Idle energy was counted until the last job ended, which the allocator decides."""
     summary, energy = run.summary, run.summary.energy
     if not energy.idle or summary.end <= summary.warmup:
@@ -32,7 +33,7 @@ def with_fair_idle(run: Run) -> Run:
     return replace(run, summary=summary.model_copy(update={"energy": energy}))
 
 
-def estimate_again(point: Point, runs: Mapping[str, list[Run]]) -> None:
+def estimate_again(point: Point, runs: Mapping[str, list[SavedRun]]) -> None:
     """Give the point the intervals and differences that its runs would get today."""
     any_run = {run.replication: run for own in runs.values() for run in own}
     digests = {replication: _digest(run) for replication, run in any_run.items()}
@@ -46,12 +47,12 @@ def estimate_again(point: Point, runs: Mapping[str, list[Run]]) -> None:
     point.add_differences(estimates.difference_rows(figures, names, {}))
 
 
-def _figures(run: Run, digest: str) -> estimates.Figures:
-    summary = run.summary.model_dump() | {"bcfl": (run.summary.bcfl or saved.Rounds()).model_dump()}
+def _figures(run: SavedRun, digest: str) -> estimates.Figures:
+    summary = run.summary.model_dump() | {"bcfl": (run.summary.bcfl or Rounds()).model_dump()}
     return estimates.figures_of(with_totals(summary, read_rounds(run), digest))
 
 
-def _digest(run: Run) -> str:
+def _digest(run: SavedRun) -> str:
     server, *numbers = OFFERED
     digest = hashlib.sha256()
     for chunk in saved.read_chunks(run.folder / "tasks.csv", [server], numbers):

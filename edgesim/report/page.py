@@ -11,6 +11,7 @@ import jinja2
 from markupsafe import Markup, escape
 
 from edgesim.errors import InputError
+from edgesim.files.writing import write_whole
 from edgesim.report.wording import printable
 
 FIGURES = "figures"
@@ -116,23 +117,12 @@ def write_page(page: Page, path: Path) -> Path:
     try:
         for plot in page.plots():
             figures.mkdir(exist_ok=True)
-            _replace(figures / f"{plot.name}.pdf", plot.pdf)
-            _replace(figures / f"{plot.name}.png", plot.png)
-        _replace(path, html)
+            write_whole(figures / f"{plot.name}.pdf", plot.pdf)
+            write_whole(figures / f"{plot.name}.png", plot.png)
+        write_whole(path, html)
     except OSError as error:
         raise InputError(
             f"cannot write {error.filename2 or error.filename or path}: {error.strerror}; "
             "close the file if it is open, or copy the results to a folder that you can write to"
         ) from error
     return path
-
-
-def _replace(path: Path, content: bytes) -> None:
-    """Write by a rename, so that an interruption leaves the earlier file whole."""
-    draft = path.with_name(f".{path.name}.partial")
-    try:
-        draft.unlink(missing_ok=True)
-        draft.write_bytes(content)
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)

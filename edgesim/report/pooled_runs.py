@@ -8,9 +8,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from allocators.core.physics import Floats
 from edgesim.report import saved, style
-from edgesim.report.task_counts import Floats, Tally
+from edgesim.report.task_counts import TaskCounts
 from edgesim.results.ratios import RATE, ROUNDS, UPDATES
+from edgesim.results.summary_keys import Summary
 
 USES = ("mec_band", "bcfl_band", "mec_cpu", "bcfl_cpu")
 _FEWEST_PERIODS, _TASKS_A_PERIOD = 5, 50
@@ -19,18 +21,18 @@ _PERIODS_ALONE, _PERIODS_TOGETHER = (40, 120), (20, 40)
 
 
 @dataclass(frozen=True)
-class Run:
+class SavedRun:
     folder: Path
-    summary: saved.Summary
+    summary: Summary
     replication: int = 0
 
 
 @dataclass(frozen=True, eq=False)
-class Evidence:
+class PooledRuns:
     allocator: str
     look: style.Look
-    runs: list[Run]
-    tasks: Tally
+    runs: list[SavedRun]
+    tasks: TaskCounts
     usage_edges: Floats  # seconds
     usage: Floats  # fractions in use, by server, period and USES
     rounds: pd.DataFrame  # those after the warm-up, with a column `replication`
@@ -55,20 +57,20 @@ class Evidence:
         return len(self.runs[0].summary.servers)
 
 
-def open_run(folder: Path, replication: int = 0) -> Run:
+def open_run(folder: Path, replication: int = 0) -> SavedRun:
     path = folder / "summary.json"
-    summary = saved.read_record(path, saved.Summary)
+    summary = saved.read_record(path, Summary)
     violations = summary.late + summary.dropped + summary.rejected
     implied = round((summary.violation_rate or 0) * summary.tasks)
     if not violations == summary.tasks - summary.on_time == implied:
         raise saved.damaged(path, "its tasks, outcomes and violation rate do not add up")
-    return Run(folder, summary, replication)
+    return SavedRun(folder, summary, replication)
 
 
 def gather(
-    runs: Mapping[str, list[Run]], looks: Mapping[str, style.Look] | None = None
-) -> list[Evidence]:
-    """Each allocator's evidence, on one time axis so that they can be compared."""
+    runs: Mapping[str, list[SavedRun]], looks: Mapping[str, style.Look] | None = None
+) -> list[PooledRuns]:
+    """Each allocator's runs, pooled, on one time axis so that they can be compared."""
     looks = looks or style.looks(runs)
     summaries = [run.summary for own in runs.values() for run in own]
     start = min(summary.warmup for summary in summaries)
@@ -85,9 +87,9 @@ def _edges(start: float, end: float, periods: int) -> Floats:
 
 
 def _pool(
-    allocator: str, look: style.Look, runs: list[Run], arrivals: Floats, usage_edges: Floats
-) -> Evidence:
-    tasks = Tally(arrivals)
+    allocator: str, look: style.Look, runs: list[SavedRun], arrivals: Floats, usage_edges: Floats
+) -> PooledRuns:
+    tasks = TaskCounts(arrivals)
     for run in runs:
         tasks.read(run.folder / "tasks.csv", run.summary, run.replication)
     if any(list(run.summary.servers) != list(runs[0].summary.servers) for run in runs):
@@ -99,10 +101,10 @@ def _pool(
         for run in runs
         if run.summary.bcfl and run.summary.bcfl.learning
     ]
-    return Evidence(allocator, look, runs, tasks, usage_edges, usage, rounds, learning)
+    return PooledRuns(allocator, look, runs, tasks, usage_edges, usage, rounds, learning)
 
 
-def _usage(run: Run, edges: Floats) -> Floats:
+def _usage(run: SavedRun, edges: Floats) -> Floats:
     """Each server's use, averaged over these periods in place of those in the file."""
     path = run.folder / "usage.csv"
     table = saved.read_whole(path, ["server"], ["start", "end", *USES])
@@ -122,7 +124,7 @@ def _usage(run: Run, edges: Floats) -> Floats:
     return usage
 
 
-def read_rounds(run: Run) -> pd.DataFrame:
+def read_rounds(run: SavedRun) -> pd.DataFrame:
     """Those after the warm-up."""
     path, counts = run.folder / "rounds.csv", run.summary.bcfl
     if not counts or not counts.rounds:

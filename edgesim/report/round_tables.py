@@ -8,11 +8,10 @@ import numpy as np
 import pandas as pd
 
 from edgesim.report.page import Cell, Table
-from edgesim.report.pooled_runs import Evidence
-from edgesim.report.task_tables import Row, name_cells
+from edgesim.report.pooled_runs import PooledRuns
+from edgesim.report.task_tables import OPEN_ROWS, Row, is_replicated, name_cells
 from edgesim.report.wording import MISSING, counted, listed, number, percent, quantity, shortened
 
-_OPEN_ROWS = 12
 _MOST_ROWS = 500
 # The values of held_by_phase that name no phase of the protocol, or read badly as one.
 _HOLD_UPS = {
@@ -24,13 +23,13 @@ _HOLD_UPS = {
 }
 
 
-def outcome_sentence(evidence: Evidence, labels: Mapping[str, str]) -> str | None:
-    rounds, troubled = len(evidence.rounds), _troubled(evidence)
+def outcome_sentence(pooled: PooledRuns, labels: Mapping[str, str]) -> str | None:
+    rounds, troubled = len(pooled.rounds), _troubled(pooled)
     if not rounds:
         return None
     if troubled.empty:
         every = "The one BCFL round" if rounds == 1 else f"All {rounds:,} BCFL rounds"
-        return f"{every} committed on time.{_thin_blocks(evidence)}"
+        return f"{every} committed on time.{_thin_blocks(pooled)}"
     ended = Counter(troubled["outcome"])
     counts = {
         "committed on time": rounds - len(troubled),
@@ -41,50 +40,50 @@ def outcome_sentence(evidence: Evidence, labels: Mapping[str, str]) -> str | Non
     sentence = f"Of {counted(rounds, 'BCFL round')}, {listed(parts)}."
     if hold_up := _main_hold_up(troubled, labels):
         sentence += f" The main hold-up was {hold_up.text}: {hold_up.note}."
-    return sentence + _thin_blocks(evidence)
+    return sentence + _thin_blocks(pooled)
 
 
-def losses_sentence(pool: Sequence[Evidence]) -> str:
+def losses_sentence(pool: Sequence[PooledRuns]) -> str:
     """Starving BCFL is one way to miss fewer deadlines, so a comparison's finding says who did."""
-    if all(evidence.rounds.empty for evidence in pool):
+    if all(pooled.rounds.empty for pooled in pool):
         return ""
     troubled = [
-        f"{shortened(e.allocator)} ({len(_troubled(e)):,} of {len(e.rounds):,})"
-        for e in pool
-        if len(_troubled(e))
+        f"{shortened(p.allocator)} ({len(_troubled(p)):,} of {len(p.rounds):,})"
+        for p in pool
+        if len(_troubled(p))
     ]
-    thin = [f"{_held(e)} under {shortened(e.allocator)}" for e in pool if _held(e)]
+    thin = [f"{_held(p)} under {shortened(p.allocator)}" for p in pool if _held(p)]
     sentence = "Every BCFL round committed on time."
     if troubled:
         sentence = f"BCFL rounds were late or failed under {listed(troubled, most=9)}."
     return sentence + f" The blocks held only {listed(thin, most=9)}." * bool(thin)
 
 
-def _thin_blocks(evidence: Evidence) -> str:
-    return f" The blocks held only {held}." if (held := _held(evidence)) else ""
+def _thin_blocks(pooled: PooledRuns) -> str:
+    return f" The blocks held only {held}." if (held := _held(pooled)) else ""
 
 
-def _held(evidence: Evidence) -> str:
+def _held(pooled: PooledRuns) -> str:
     """Empty if every block was full. A round can commit without some servers' updates."""
-    updates = _committed(evidence)["updates"]
-    held, room = updates.sum(), len(updates) * evidence.servers
+    updates = _committed(pooled)["updates"]
+    held, room = updates.sum(), len(updates) * pooled.servers
     return f"{held:,.0f} of {room:,} updates" * bool(held < room)
 
 
-def outcomes(pool: Sequence[Evidence], labels: Mapping[str, str]) -> Table | None:
+def outcomes(pool: Sequence[PooledRuns], labels: Mapping[str, str]) -> Table | None:
     """For several allocators; one has a sentence instead."""
-    if len(pool) == 1 or not any(len(evidence.rounds) for evidence in pool):
+    if len(pool) == 1 or not any(len(pooled.rounds) for pooled in pool):
         return None
     names = name_cells(pool)
     rows: list[Row] = []
-    for evidence in pool:
-        ended = Counter(evidence.rounds.get("outcome", []))
+    for pooled in pool:
+        ended = Counter(pooled.rounds.get("outcome", []))
         counts = [f"{ended[outcome]:,}" for outcome in ("on_time", "late", "failed")]
-        hold_up = _main_hold_up(_troubled(evidence), labels) or MISSING
-        blocks = _committed(evidence)
+        hold_up = _main_hold_up(_troubled(pooled), labels) or MISSING
+        blocks = _committed(pooled)
         lasted = quantity((blocks["finish"] - blocks["start"]).mean(), "s")
         held = number(blocks["updates"].mean())
-        rows.append([names[evidence.allocator], *counts, hold_up, lasted, held])
+        rows.append([names[pooled.allocator], *counts, hold_up, lasted, held])
     header = [
         "On time",
         "Late",
@@ -97,14 +96,14 @@ def outcomes(pool: Sequence[Evidence], labels: Mapping[str, str]) -> Table | Non
     return Table(["Allocator", *header], rows, note=note, text_columns=(0, 4))
 
 
-def troubled_rounds(pool: Sequence[Evidence], labels: Mapping[str, str]) -> Table | None:
-    replicated = any(len(e.runs) > 1 or e.runs[0].replication for e in pool)
+def troubled_rounds(pool: Sequence[PooledRuns], labels: Mapping[str, str]) -> Table | None:
+    replicated = is_replicated(pool)
     several = len(pool) > 1
     names = name_cells(pool)
     each = max(1, _MOST_ROWS // len(pool))
     rows: list[Row] = [
         [
-            *[names[evidence.allocator]] * several,
+            *[names[pooled.allocator]] * several,
             Cell(f"{row['round']:.0f}", f"replication {row['replication']}" * replicated),
             row["outcome"],
             _phase(row["held_by_phase"]),
@@ -113,12 +112,12 @@ def troubled_rounds(pool: Sequence[Evidence], labels: Mapping[str, str]) -> Tabl
             quantity(row["start"], "s"),
             quantity(row["finish"] - row["start"], "s"),
         ]
-        for evidence in pool
-        for row in _troubled(evidence).head(each).to_dict("records")
+        for pooled in pool
+        for row in _troubled(pooled).head(each).to_dict("records")
     ]
     if not rows:
         return None
-    total = sum(len(_troubled(evidence)) for evidence in pool)
+    total = sum(len(_troubled(pooled)) for pooled in pool)
     header = ["Round", "Outcome", "Held up by", "At server", "Leader", "Start", "Lasted"]
     return Table(
         ["Allocator"] * several + header,
@@ -127,22 +126,22 @@ def troubled_rounds(pool: Sequence[Evidence], labels: Mapping[str, str]) -> Tabl
         f"Only the first {each}{' of each allocator' * several}; rounds.csv has them all."
         * (len(rows) < total),
         text_columns=[*[0] * several, *range(1 + several, 5 + several)],
-        folded=len(rows) > _OPEN_ROWS,
+        folded=len(rows) > OPEN_ROWS,
     )
 
 
-def learning(pool: Sequence[Evidence]) -> Table | None:
+def learning(pool: Sequence[PooledRuns]) -> Table | None:
     names = name_cells(pool)
     rows: list[Row] = []
     target = None
-    for evidence in pool:
-        counts = [run.summary.bcfl for run in evidence.runs]
+    for pooled in pool:
+        counts = [run.summary.bcfl for run in pooled.runs]
         runs = [own.learning for own in counts if own and own.learning]
         if not runs:
             continue
         target = runs[0].target_accuracy
         accuracy = _mean_cell([run.accuracy for run in runs], percent, "no model")
-        rows.append([names[evidence.allocator], accuracy, percent(evidence.rate)])
+        rows.append([names[pooled.allocator], accuracy, percent(pooled.rate)])
         if target is not None:
             times, joules = [r.time_to_target for r in runs], [r.energy_to_target for r in runs]
             rows[-1].append(_mean_cell(times, partial(quantity, unit="s"), "not reached"))
@@ -161,12 +160,12 @@ def _mean_cell(values: Sequence[float | None], show: Callable[[float], str], lac
     return Cell(lack, f"in {len(values) - len(known)} of {len(values)} runs" * some)
 
 
-def _committed(evidence: Evidence) -> pd.DataFrame:
-    return evidence.rounds[evidence.rounds["outcome"] != "failed"]
+def _committed(pooled: PooledRuns) -> pd.DataFrame:
+    return pooled.rounds[pooled.rounds["outcome"] != "failed"]
 
 
-def _troubled(evidence: Evidence) -> pd.DataFrame:
-    rounds = evidence.rounds
+def _troubled(pooled: PooledRuns) -> pd.DataFrame:
+    rounds = pooled.rounds
     return rounds if rounds.empty else rounds[rounds["outcome"] != "on_time"]
 
 

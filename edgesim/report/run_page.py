@@ -7,9 +7,9 @@ from edgesim.report.causes import CAUSES
 from edgesim.report.caveats import service_labels
 from edgesim.report.details import detail_sections, reading_notes, server_labels
 from edgesim.report.page import Block, Notice, Page, Section, Table
-from edgesim.report.pooled_runs import Evidence, gather, open_run
-from edgesim.report.saved import Summary
+from edgesim.report.pooled_runs import PooledRuns, gather, open_run
 from edgesim.report.wording import counted, listed, number, percent, quantity, quoted, shortened
+from edgesim.results.summary_keys import Summary
 
 _STANDS_OUT = 1.5  # a group or server is named if its rate is this many times the others'
 
@@ -17,14 +17,14 @@ _STANDS_OUT = 1.5  # a group or server is named if its rate is this many times t
 def run_page(folder: Path) -> Page:
     run = open_run(folder)
     summary = run.summary
-    [evidence] = gather({summary.allocator: [run]})
-    labels = server_labels(evidence)
+    [pooled] = gather({summary.allocator: [run]})
+    labels = server_labels(pooled)
     finding: list[Block] = [
         _violations(summary),
-        " ".join(filter(None, [main_cause(evidence), *_hot_spots(evidence, labels)])),
-        _cost(summary, evidence),
-        round_tables.outcome_sentence(evidence, labels),
-        solver_notice([evidence]),
+        " ".join(filter(None, [main_cause(pooled), *_hot_spots(pooled, labels)])),
+        _cost(summary, pooled),
+        round_tables.outcome_sentence(pooled, labels),
+        solver_notice([pooled]),
         _figures(summary),
     ]
     facts = [
@@ -43,7 +43,7 @@ def run_page(folder: Path) -> Page:
         " · ".join(facts),
         [
             Section("Finding", finding),
-            *detail_sections([evidence]),
+            *detail_sections([pooled]),
             reading_notes(summary.warmup, noise),
         ],
     )
@@ -68,8 +68,8 @@ def _violations(summary: Summary) -> str:
     )
 
 
-def main_cause(evidence: Evidence, those: str = "those tasks") -> str:
-    tasks = evidence.tasks
+def main_cause(pooled: PooledRuns, those: str = "those tasks") -> str:
+    tasks = pooled.tasks
     if not tasks.violations:
         return ""
     name, count = tasks.causes.most_common(1)[0]
@@ -85,9 +85,9 @@ def main_cause(evidence: Evidence, those: str = "those tasks") -> str:
     return f"{sentence}."
 
 
-def _hot_spots(evidence: Evidence, labels: dict[str, str]) -> list[str]:
+def _hot_spots(pooled: PooledRuns, labels: dict[str, str]) -> list[str]:
     """The group and the server with the most violations, if that is not just for their size."""
-    tasks, sentences = evidence.tasks, []
+    tasks, sentences = pooled.tasks, []
     for what, counts in (("Group", tasks.by_group), ("Server", tasks.by_server)):
         if len(counts) < 2 or tasks.violations < 10:
             continue
@@ -103,11 +103,11 @@ def _hot_spots(evidence: Evidence, labels: dict[str, str]) -> list[str]:
     return sentences
 
 
-def _cost(summary: Summary, evidence: Evidence) -> str:
+def _cost(summary: Summary, pooled: PooledRuns) -> str:
     energy = quantity(summary.energy.total, "J")
     if not summary.tasks:
         return f"The run used {energy}."
-    rounds = listed(service_labels(evidence.service)[1:])
+    rounds = listed(service_labels(pooled.service)[1:])
     sentence = (
         f"At this violation rate of {percent(summary.violation_rate)}, "
         f"{f'and with {rounds}, ' * bool(rounds)}the run used {energy}."
@@ -118,14 +118,14 @@ def _cost(summary: Summary, evidence: Evidence) -> str:
     return f"{sentence} Of the tasks that finished, 95% took at most {p95}."
 
 
-def solver_notice(pool: list[Evidence]) -> Notice | None:
+def solver_notice(pool: list[PooledRuns]) -> Notice | None:
     """Figures of a solver that stopped early are not those of its optimum."""
     parts = []
-    for evidence in pool:
-        solvers = [run.summary.solver for run in evidence.runs]
+    for pooled in pool:
+        solvers = [run.summary.solver for run in pooled.runs]
         if stopped := sum(solver.unconverged for solver in solvers):
             epochs = counted(sum(solver.epochs for solver in solvers), "epoch")
-            parts.append(f"{shortened(evidence.allocator)} in {stopped:,} of {epochs}")
+            parts.append(f"{shortened(pooled.allocator)} in {stopped:,} of {epochs}")
     if not parts:
         return None
     return Notice(f"The solver stopped before it converged: {listed(parts)}.")

@@ -6,81 +6,15 @@ from typing import Annotated, Any, Literal, TypeVar
 
 import numpy as np
 import pandas as pd
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import Field, ValidationError
 
 from edgesim.errors import InputError
 from edgesim.files.text import read_text
 from edgesim.results import csv_files
 from edgesim.results.result import FORMAT
+from edgesim.results.summary_keys import Record
 
 CHUNK_ROWS = 10_000
-Count = Annotated[int, Field(ge=0)]
-Amount = Annotated[float, Field(ge=0)]
-
-
-class Record(BaseModel):
-    """Keys that a later version adds are ignored."""
-
-    model_config = ConfigDict(frozen=True, allow_inf_nan=False)
-
-
-class Latency(Record):
-    mean: float | None
-    p50: float | None
-    p95: float | None
-    p99: float | None
-
-
-class Energy(Record):
-    mec_comm: Amount
-    mec_comp: Amount
-    bcfl_comm: Amount
-    bcfl_comp: Amount
-    idle: Amount
-    total: Amount
-
-
-class Learning(Record):
-    accuracy: float | None = None
-    target_accuracy: float | None = None
-    time_to_target: float | None = None
-    energy_to_target: float | None = None
-
-
-class Rounds(Record):
-    rounds: Count = 0
-    committed: Count = 0
-    on_time: Count = 0
-    learning: Learning | None = None
-
-
-class Solver(Record):
-    epochs: Count
-    infeasible: Count
-    unconverged: Count
-
-
-class Summary(Record):
-    format: int
-    scenario: str
-    allocator: str
-    seed: int
-    warmup: Amount
-    horizon: Amount
-    end: Amount
-    tasks: Count
-    on_time: Count
-    late: Count
-    dropped: Count
-    rejected: Count
-    violation_rate: float | None
-    causes: dict[str, Count]
-    latency: Latency
-    energy: Energy
-    energy_over_bound: float | None
-    bcfl: Rounds | None
-    solver: Solver
-    servers: Annotated[dict[str, Any], Field(min_length=1)]
 
 
 class Node(Record):
@@ -116,7 +50,7 @@ class Manifest(Record):
     allocators: Annotated[list[str], Field(min_length=1)]
     replications: Annotated[int, Field(ge=1)]
     vary: dict[str, Annotated[list[Any], Field(min_length=1)]]
-    units: dict[str, str | None] = {}
+    units: dict[str, str | None] = Field(default_factory=dict)
     failed: list[Failure]
     pooled: bool = False  # whether the tables pool their ratios; those of 0.1.0 do not
 

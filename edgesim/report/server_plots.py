@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from allocators.core.physics import Floats
 from edgesim.report import style
 from edgesim.report.caveats import service_labels
 from edgesim.report.page import Plot
-from edgesim.report.pooled_runs import USES, Evidence
-from edgesim.report.task_counts import Floats
+from edgesim.report.pooled_runs import USES, PooledRuns
 from edgesim.report.wording import counted, listed, quantity, unit_for
 
 _MOST_STEPS = 500
@@ -24,9 +24,9 @@ COMPONENTS = {
 }
 
 
-def energy_by_component(pool: Sequence[Evidence]) -> Plot | None:
+def energy_by_component(pool: Sequence[PooledRuns]) -> Plot | None:
     """A dot for each component of one allocator; for several, a stacked bar each."""
-    joules = np.array([[_mean_energy(evidence, part) for part in COMPONENTS] for evidence in pool])
+    joules = np.array([[_mean_energy(pooled, part) for part in COMPONENTS] for pooled in pool])
     if not joules.any():
         return None
     caption = "Dropping tasks or rounds saves energy, so read it with what was lost."
@@ -38,11 +38,11 @@ def energy_by_component(pool: Sequence[Evidence]) -> Plot | None:
     return style.finish(figure, "energy-by-component", "Energy by component", caption)
 
 
-def _mean_energy(evidence: Evidence, component: str) -> float:
-    return float(np.mean([getattr(run.summary.energy, component) for run in evidence.runs]))
+def _mean_energy(pooled: PooledRuns, component: str) -> float:
+    return float(np.mean([getattr(run.summary.energy, component) for run in pooled.runs]))
 
 
-def _components_of_one(evidence: Evidence, joules: Floats) -> Figure:
+def _components_of_one(pooled: PooledRuns, joules: Floats) -> Figure:
     """Dots, not bars: a bar's length means nothing on a log scale."""
     size, unit = unit_for(joules.max() / 10, "J")
     used = [(*part, j) for part, j in zip(COMPONENTS.values(), joules, strict=True) if j]
@@ -56,24 +56,24 @@ def _components_of_one(evidence: Evidence, joules: Floats) -> Figure:
     axes.margins(x=0.12)
     style.fit_scale(axes.xaxis, x)
     axes.set_ylim(len(used) - 0.5, -0.7)
-    tasks, *rounds = service_labels(evidence.service)
+    tasks, *rounds = service_labels(pooled.service)
     title = f"{quantity(joules.sum(), 'J')} in all, with {tasks}"
     axes.set_title(f"{title},\n{listed(rounds)}" if rounds else title)
     return figure
 
 
-def _components_of_several(pool: Sequence[Evidence], joules: Floats) -> Figure:
+def _components_of_several(pool: Sequence[PooledRuns], joules: Floats) -> Figure:
     """Shares, not joules: totals differ by orders of magnitude, and a stack has no log scale."""
     totals, rows = joules.sum(axis=1), np.arange(len(pool))
     shares = 100 * joules / np.where(totals, totals, 1)[:, None]
-    served = [service_labels(evidence.service) for evidence in pool]
+    served = [service_labels(pooled.service) for pooled in pool]
     height = max(1.6, 0.45 + (0.16 + 0.11 * max(map(len, served))) * len(pool))
     figure, axes = style.new_plot("Share of the allocator's energy (%)", "", height)
     starts = shares.cumsum(axis=1) - shares
     for (name, colour), share, start in zip(COMPONENTS.values(), shares.T, starts.T, strict=True):
         if share.any():
             axes.barh(rows, share, left=start, color=colour, label=name, height=0.65)
-    axes.set_yticks(rows, [style.label(evidence.allocator, 16) for evidence in pool])
+    axes.set_yticks(rows, [style.label(pooled.allocator, 16) for pooled in pool])
     axes.set(xlim=(0, 100), ylim=(len(pool) - 0.5, -0.5))
     axes.grid(False)
     for row, (labels, total) in enumerate(zip(served, totals, strict=True)):
@@ -83,15 +83,15 @@ def _components_of_several(pool: Sequence[Evidence], joules: Floats) -> Figure:
     return figure
 
 
-def resource_use(pool: Sequence[Evidence], resource: str) -> Plot | None:
+def resource_use(pool: Sequence[PooledRuns], resource: str) -> Plot | None:
     """`resource` is "band" or "cpu"."""
-    if not any(evidence.usage.any() for evidence in pool):
+    if not any(pooled.usage.any() for pooled in pool):
         return None
     name = {"band": "Bandwidth", "cpu": "CPU"}[resource]
     columns = [USES.index(f"mec_{resource}"), USES.index(f"bcfl_{resource}")]
     edges = pool[0].usage_edges
     size, unit = unit_for(edges[-1], "s")
-    uses = {evidence.allocator: 100 * evidence.usage[:, :, columns] for evidence in pool}
+    uses = {pooled.allocator: 100 * pooled.usage[:, :, columns] for pooled in pool}
     if len(pool) == 1:
         figure = _use_of_one(edges / size, uses[pool[0].allocator], name)
     else:
@@ -100,7 +100,7 @@ def resource_use(pool: Sequence[Evidence], resource: str) -> Plot | None:
     style.add_legend(figure)
     over = [f"periods of {quantity(edges[1] - edges[0], 's')}"]
     over += [counted(servers, "server")] if (servers := len(pool[0].usage)) > 1 else []
-    over += ["the replications"] if any(len(evidence.runs) > 1 for evidence in pool) else []
+    over += ["the replications"] if any(len(pooled.runs) > 1 for pooled in pool) else []
     caption = f"Averaged over {listed(over)}, so a brief shortage may not show."
     return style.finish(figure, f"{name.lower()}-use", f"{name} in use", caption)
 
@@ -120,47 +120,47 @@ def _use_of_one(edges: Floats, use: Floats, name: str) -> Figure:
 
 
 def _use_of_several(
-    edges: Floats, pool: Sequence[Evidence], uses: dict[str, Floats], name: str
+    edges: Floats, pool: Sequence[PooledRuns], uses: dict[str, Floats], name: str
 ) -> Figure:
     kinds = ["MEC", "BCFL"][: 1 + any(use[:, :, 1].any() for use in uses.values())]
     figure = style.new_figure(style.HEIGHT + 0.4 * (len(kinds) - 1))
     panels = figure.subplots(len(kinds), sharex=True, squeeze=False)[:, 0]
     middles = (edges[:-1] + edges[1:]) / 2
     for column, (kind, axes) in enumerate(zip(kinds, panels, strict=True)):
-        for place, evidence in enumerate(pool):
+        for place, pooled in enumerate(pool):
             axes.plot(
                 middles,
-                uses[evidence.allocator][:, :, column].mean(axis=0),
-                label=style.label(evidence.allocator),
+                uses[pooled.allocator][:, :, column].mean(axis=0),
+                label=style.label(pooled.allocator),
                 linewidth=0.7,
                 markersize=3,
                 markevery=(place % 10, 10),
-                **vars(evidence.look),
+                **vars(pooled.look),
             )
         axes.set(ylabel=f"{kind} {name.replace('Bandwidth', 'bandwidth')} (%)", ylim=(0, None))
     return figure
 
 
-def learning_curve(pool: Sequence[Evidence], against: str) -> Plot | None:
+def learning_curve(pool: Sequence[PooledRuns], against: str) -> Plot | None:
     """Accuracy against "time" or "energy"."""
-    learners = [e for e in pool if e.learning and all(map(len, e.learning))]
+    learners = [p for p in pool if p.learning and all(map(len, p.learning))]
     if not learners:
         return None
-    curves = [_mean_accuracy(evidence.learning, against) for evidence in learners]
+    curves = [_mean_accuracy(pooled.learning, against) for pooled in learners]
     spent = np.concatenate([x for x, _ in curves])
     size, unit = unit_for(spent.max(), {"time": "s", "energy": "J"}[against])
     xlabel = {"time": "Time", "energy": "BCFL energy so far"}[against]
     figure, axes = style.new_plot(f"{xlabel} ({unit})", "Held-out accuracy (%)")
-    for evidence, (x, accuracy) in zip(learners, curves, strict=True):
-        name = style.label(evidence.allocator)
-        name += f", {service_labels(evidence.service)[0]}" if against == "energy" else ""
-        line = {"label": name, "markevery": 1 + len(x) // 12, **vars(evidence.look)}
+    for pooled, (x, accuracy) in zip(learners, curves, strict=True):
+        name = style.label(pooled.allocator)
+        name += f", {service_labels(pooled.service)[0]}" if against == "energy" else ""
+        line = {"label": name, "markevery": 1 + len(x) // 12, **vars(pooled.look)}
         axes.plot(x / size, 100 * accuracy, drawstyle="steps-post", **line)
     axes.set_ylim(top=100.5)
     style.fit_scale(axes.xaxis, spent / size, from_zero=False)
     style.add_legend(figure)
     caption = "The newest committed model"
-    caption += ", as a mean over the replications" * any(len(e.runs) > 1 for e in pool) + "."
+    caption += ", as a mean over the replications" * any(len(p.runs) > 1 for p in pool) + "."
     if len(learners) < len(pool):
         caption += " An allocator with a run that committed no round is left out."
     return style.finish(figure, f"learning-by-{against}", f"Learning against {against}", caption)

@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from allocators.core.physics import Floats
 from edgesim.report import saved
 from edgesim.report.causes import CAUSES
+from edgesim.results.summary_keys import Summary
 
-Floats = NDArray[np.float64]
 Counts = NDArray[np.int64]
 
 OUTCOMES = ("on_time", "late", "dropped", "rejected")
@@ -42,7 +43,7 @@ class Histogram:
         return edges, self._counts.cumsum()[bins]
 
 
-class Tally:
+class TaskCounts:
     """The tasks of one or more runs, those of the warm-up left out."""
 
     def __init__(self, time_edges: Floats) -> None:
@@ -77,7 +78,7 @@ class Tally:
         count = self._share_counts[fate]
         return float(self._share_sums[fate] / count) if count else None
 
-    def read(self, path: Path, summary: saved.Summary, replication: int) -> None:
+    def read(self, path: Path, summary: Summary, replication: int) -> None:
         """Add a run's tasks, and refuse them if its summary counts otherwise."""
         before = self.outcomes + self.causes
         for chunk in saved.read_chunks(path, _TEXT, _NUMBERS, optional=["bcfl_share"]):

@@ -5,29 +5,29 @@ from typing import Any
 
 import numpy as np
 
+from allocators.core.physics import Floats
 from edgesim.report import style
 from edgesim.report.causes import CAUSES
 from edgesim.report.page import Plot
-from edgesim.report.pooled_runs import Evidence
-from edgesim.report.task_counts import Floats
+from edgesim.report.pooled_runs import PooledRuns
 from edgesim.report.wording import listed, quantity, shortened, unit_for
 
 
-def violations_over_time(pool: Sequence[Evidence]) -> Plot | None:
+def violations_over_time(pool: Sequence[PooledRuns]) -> Plot | None:
     """Stacked by cause for one allocator, a line each for several."""
-    if not any(evidence.tasks.violations for evidence in pool):
+    if not any(pooled.tasks.violations for pooled in pool):
         return None
     edges = pool[0].tasks.time_edges
     size, unit = unit_for(edges[-1], "s")
     figure, axes = style.new_plot(f"Arrival time ({unit})", "Violation rate (%)")
     middles, drawn = (edges[:-1] + edges[1:]) / 2 / size, []
-    for evidence in pool:
-        counts = evidence.tasks.by_time
+    for pooled in pool:
+        counts = pooled.tasks.by_time
         arrived = counts.sum(axis=1, keepdims=True)
         rates = 100 * counts[:, 1:] / np.where(arrived, arrived, np.nan)
         drawn.append(rates.sum(axis=1))
         if len(pool) > 1:
-            look, name = evidence.look, style.label(evidence.allocator)
+            look, name = pooled.look, style.label(pooled.allocator)
             axes.plot(middles, drawn[-1], label=name, markersize=2, linewidth=0.8, **vars(look))
             continue
         tops = np.nan_to_num(rates).cumsum(axis=1).T
@@ -50,8 +50,8 @@ def violations_over_time(pool: Sequence[Evidence]) -> Plot | None:
     return style.finish(figure, "violations-over-time", "Violations over time", caption)
 
 
-def latency(pool: Sequence[Evidence]) -> Plot | None:
-    curves = {evidence.allocator: evidence.tasks.latency.curve() for evidence in pool}
+def latency(pool: Sequence[PooledRuns]) -> Plot | None:
+    curves = {pooled.allocator: pooled.tasks.latency.curve() for pooled in pool}
     curves = {name: curve for name, curve in curves.items() if curve[0].size}
     if not curves:
         return None
@@ -68,23 +68,23 @@ def latency(pool: Sequence[Evidence]) -> Plot | None:
         "Finished tasks only. Dropped and rejected tasks have no latency, "
         "so an allocator that loses many can look quick here."
     )
-    if absent := [shortened(e.allocator) for e in pool if e.allocator not in curves]:
+    if absent := [shortened(p.allocator) for p in pool if p.allocator not in curves]:
         caption += f" No task finished under {listed(absent)}."
     return style.finish(figure, "latency", "Latency", caption)
 
 
-def lateness(pool: Sequence[Evidence]) -> Plot | None:
+def lateness(pool: Sequence[PooledRuns]) -> Plot | None:
     """The tail of latency over deadline, among all tasks: at 1 it is the violation rate."""
-    if not any(evidence.tasks.lateness.curve()[0].size for evidence in pool):
+    if not any(pooled.tasks.lateness.curve()[0].size for pooled in pool):
         return None
     figure, axes = style.new_plot("Latency / deadline", "Unfinished tasks (%)")
     lines = _lines(pool)
-    curves = [(e, *e.tasks.lateness.curve()) for e in pool if e.tasks.count]
+    curves = [(p, *p.tasks.lateness.curve()) for p in pool if p.tasks.count]
     right = 1.1 * max(edges.max(initial=1) for _, edges, _ in curves)
-    rates = [100.0, *(100 * (evidence.rate or 0) for evidence, _, _ in curves)]
-    for evidence, edges, counts in curves:
-        waiting = np.r_[100, 100 - 100 * counts / evidence.tasks.count]
-        axes.plot(np.r_[0, edges, right], np.r_[waiting, waiting[-1]], **lines[evidence.allocator])
+    rates = [100.0, *(100 * (pooled.rate or 0) for pooled, _, _ in curves)]
+    for pooled, edges, counts in curves:
+        waiting = np.r_[100, 100 - 100 * counts / pooled.tasks.count]
+        axes.plot(np.r_[0, edges, right], np.r_[waiting, waiting[-1]], **lines[pooled.allocator])
         rates += [waiting[-1], *waiting[1:][edges > 1]]
     axes.axvline(1, color=style.GREY, linewidth=0.7, zorder=1)
     style.fit_scale(axes.yaxis, rates)
@@ -98,11 +98,11 @@ def lateness(pool: Sequence[Evidence]) -> Plot | None:
     return style.finish(figure, "latency-over-deadline", "Latency over deadline", caption)
 
 
-def _lines(pool: Sequence[Evidence]) -> dict[str, dict[str, Any]]:
+def _lines(pool: Sequence[PooledRuns]) -> dict[str, dict[str, Any]]:
     """Markers are staggered, so that a curve under an equal one still shows."""
     lines = {}
-    for place, evidence in enumerate(pool):
-        name, look = evidence.allocator, evidence.look
+    for place, pooled in enumerate(pool):
+        name, look = pooled.allocator, pooled.look
         marks = {"markevery": (0.3 * (place + 0.5) / len(pool), 0.3)}
         plain = {"marker": "none", "linestyle": "-"}
         lines[name] = {"label": style.label(name), **vars(look), **(marks if pool[1:] else plain)}

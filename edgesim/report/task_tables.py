@@ -9,11 +9,11 @@ import pandas as pd
 from edgesim.report import style
 from edgesim.report.causes import CAUSES
 from edgesim.report.page import Cell, Table
-from edgesim.report.pooled_runs import Evidence
+from edgesim.report.pooled_runs import PooledRuns
 from edgesim.report.task_counts import WORST, Counts
 from edgesim.report.wording import MISSING, counted, number, percent, quantity, shortened
 
-_OPEN_ROWS = 12
+OPEN_ROWS = 12
 _MOST_CELLS = 5000  # of a folded table, so that the page stays small
 Row = list[str | Cell]
 
@@ -22,29 +22,34 @@ def allocator_cells(looks: Mapping[str, style.Look]) -> dict[str, Cell]:
     return {name: Cell(shortened(name), colour=look.color) for name, look in looks.items()}
 
 
-def name_cells(pool: Sequence[Evidence]) -> dict[str, Cell]:
-    return allocator_cells({evidence.allocator: evidence.look for evidence in pool})
+def name_cells(pool: Sequence[PooledRuns]) -> dict[str, Cell]:
+    return allocator_cells({pooled.allocator: pooled.look for pooled in pool})
 
 
-def percentiles(pool: Sequence[Evidence]) -> Table | None:
+def is_replicated(pool: Sequence[PooledRuns]) -> bool:
+    """Whether a task or a round needs its replication to be found."""
+    return any(len(p.runs) > 1 or p.runs[0].replication for p in pool)
+
+
+def percentiles(pool: Sequence[PooledRuns]) -> Table | None:
     """Of all replications' tasks together, which weigh a busy run more than a mean of runs does."""
-    if all(len(evidence.runs) == 1 for evidence in pool):
+    if all(len(pooled.runs) == 1 for pooled in pool):
         return None
     names = name_cells(pool)
     rows: list[Row] = []
-    for evidence in pool:
-        edges, counts = evidence.tasks.latency.curve()
+    for pooled in pool:
+        edges, counts = pooled.tasks.latency.curve()
         if counts.size:
             found = edges[np.searchsorted(counts, counts[-1] * np.array([0.5, 0.95, 0.99]))]
             cells = [f"{counts[-1]:,}", *(quantity(seconds, "s") for seconds in found)]
-            rows.append([names[evidence.allocator], *cells])
+            rows.append([names[pooled.allocator], *cells])
     header = ["Allocator", "Finished tasks", "Median", "95th percentile", "99th percentile"]
     note = "Rounded up by at most 0.5%. A percentile “of a run” is the mean of the runs' own."
     return Table(header, rows, "Latency of all replications together", note) if rows else None
 
 
-def by_cause(pool: Sequence[Evidence], with_bcfl: bool) -> Table | None:
-    present = [name for name in CAUSES if any(name in e.tasks.causes for e in pool)]
+def by_cause(pool: Sequence[PooledRuns], with_bcfl: bool) -> Table | None:
+    present = [name for name in CAUSES if any(name in p.tasks.causes for p in pool)]
     if not present:
         return None
     note = (
@@ -55,9 +60,9 @@ def by_cause(pool: Sequence[Evidence], with_bcfl: bool) -> Table | None:
         return _causes_of_one(pool[0], present, with_bcfl, note)
     names = name_cells(pool)
     rows: list[Row] = []
-    for evidence in pool:
-        tasks = evidence.tasks
-        rows.append([names[evidence.allocator], f"{tasks.count:,}", f"{tasks.violations:,}"])
+    for pooled in pool:
+        tasks = pooled.tasks
+        rows.append([names[pooled.allocator], f"{tasks.count:,}", f"{tasks.violations:,}"])
         for cause in present:
             share = tasks.bcfl_share(cause) if with_bcfl else None
             held = "" if share is None else f"BCFL held {percent(share)}"
@@ -66,8 +71,8 @@ def by_cause(pool: Sequence[Evidence], with_bcfl: bool) -> Table | None:
     return Table(header, rows, note=note)
 
 
-def _causes_of_one(evidence: Evidence, present: list[str], with_bcfl: bool, note: str) -> Table:
-    tasks = evidence.tasks
+def _causes_of_one(pooled: PooledRuns, present: list[str], with_bcfl: bool, note: str) -> Table:
+    tasks = pooled.tasks
     rows: list[Row] = []
     for name in sorted(present, key=lambda name: -tasks.causes[name]):
         share = tasks.causes[name] / tasks.violations
@@ -77,17 +82,17 @@ def _causes_of_one(evidence: Evidence, present: list[str], with_bcfl: bool, note
     return Table(["Cause", "Tasks", "Of violations", *["BCFL held"] * with_bcfl], rows, note=note)
 
 
-def by_name(pool: Sequence[Evidence], what: str, labels: Mapping[str, str]) -> list[Table]:
+def by_name(pool: Sequence[PooledRuns], what: str, labels: Mapping[str, str]) -> list[Table]:
     """Violations by "group" or "server", the most first, and a long list's tail folded away."""
-    counts: list[dict[str, Counts]] = [getattr(e.tasks, f"by_{what}") for e in pool]
+    counts: list[dict[str, Counts]] = [getattr(p.tasks, f"by_{what}") for p in pool]
     names = list(dict.fromkeys(name for own in counts for name in own))
-    if not any(evidence.tasks.violations for evidence in pool):
+    if not any(pooled.tasks.violations for pooled in pool):
         return []
     names.sort(key=lambda name: -sum(int(own[name][1:].sum()) for own in counts if name in own))
     if len(pool) == 1:
         header = ["Tasks", "Violations", "Rate", "Main cause"]
     else:
-        header = [shortened(evidence.allocator, 24) for evidence in pool]
+        header = [shortened(pooled.allocator, 24) for pooled in pool]
     rows: list[Row] = []
     for name in names[: _MOST_CELLS // len(header)]:
         label = labels.get(name, name)
@@ -96,14 +101,14 @@ def by_name(pool: Sequence[Evidence], what: str, labels: Mapping[str, str]) -> l
     header = [what.capitalize(), *header]
     text = (0, 4) if len(pool) == 1 else (0,)
     title = f"{'Violations' if len(pool) == 1 else 'Violation rate'} by {what}"
-    if len(names) <= _OPEN_ROWS + 3:
+    if len(names) <= OPEN_ROWS + 3:
         return [Table(header, rows, title, text_columns=text)]
-    title += f": the {_OPEN_ROWS} of {len(names):,} with the most violations"
+    title += f": the {OPEN_ROWS} of {len(names):,} with the most violations"
     rest = f"The {'other' if len(rows) == len(names) else 'next'} "
-    rest += counted(len(rows) - _OPEN_ROWS, what)
+    rest += counted(len(rows) - OPEN_ROWS, what)
     return [
-        Table(header, rows[:_OPEN_ROWS], title, text_columns=text),
-        Table(header, rows[_OPEN_ROWS:], rest, text_columns=text, folded=True),
+        Table(header, rows[:OPEN_ROWS], title, text_columns=text),
+        Table(header, rows[OPEN_ROWS:], rest, text_columns=text, folded=True),
     ]
 
 
@@ -120,19 +125,19 @@ def _across(counts: Sequence[Mapping[str, Counts]], name: str) -> Row:
     ]
 
 
-def worst_tasks(pool: Sequence[Evidence]) -> list[Table]:
+def worst_tasks(pool: Sequence[PooledRuns]) -> list[Table]:
     """Late tasks by how late; unfinished ones, which have no lateness, by the energy lost."""
     each = max(1, min(WORST, 2 * WORST // len(pool)))
     scope = f", up to {each} for each allocator" * (len(pool) > 1)
     latest = _listing(
         pool,
-        [evidence.tasks.latest.head(each) for evidence in pool],
+        [pooled.tasks.latest.head(each) for pooled in pool],
         f"The latest tasks{scope}",
         "Ranked by latency over deadline.",
     )
     costliest = _listing(
         pool,
-        [evidence.tasks.costliest.head(each) for evidence in pool],
+        [pooled.tasks.costliest.head(each) for pooled in pool],
         f"The costliest unfinished tasks{scope}",
         "Ranked by the energy spent on them in vain, then by their cycles.",
     )
@@ -140,15 +145,15 @@ def worst_tasks(pool: Sequence[Evidence]) -> list[Table]:
 
 
 def _listing(
-    pool: Sequence[Evidence], frames: Sequence[pd.DataFrame], title: str, note: str
+    pool: Sequence[PooledRuns], frames: Sequence[pd.DataFrame], title: str, note: str
 ) -> Table | None:
     names = name_cells(pool)
     records: list[dict[str, str | Cell]] = []
-    for evidence, frame in zip(pool, frames, strict=True):
+    for pooled, frame in zip(pool, frames, strict=True):
         for task in frame.to_dict("records"):
             record: dict[str, str | Cell] = {}
             if len(pool) > 1:
-                record["Allocator"] = names[evidence.allocator]
+                record["Allocator"] = names[pooled.allocator]
             records.append(record | _described(task, pool))
     if not records:
         return None
@@ -158,11 +163,12 @@ def _listing(
     return Table(header, rows, title, f"{note} “Task” is the id in tasks.csv.", text, len(pool) > 1)
 
 
-def _described(task: Mapping[Any, Any], pool: Sequence[Evidence]) -> dict[str, str | Cell]:
-    replicated = any(len(e.runs) > 1 or e.runs[0].replication for e in pool)
+def _described(task: Mapping[Any, Any], pool: Sequence[PooledRuns]) -> dict[str, str | Cell]:
     late = task["outcome"] == "late"
     record: dict[str, str | Cell] = {
-        "Task": Cell(f"{task['id']:.0f}", f"replication {task['replication']}" * replicated)
+        "Task": Cell(
+            f"{task['id']:.0f}", f"replication {task['replication']}" * is_replicated(pool)
+        )
     }
     if late:
         ratio = task["lateness"]

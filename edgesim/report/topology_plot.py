@@ -9,10 +9,10 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.colors import Normalize
 
+from allocators.core.physics import Floats
 from edgesim.report import saved, style
 from edgesim.report.page import Plot
-from edgesim.report.pooled_runs import Evidence
-from edgesim.report.task_counts import Floats
+from edgesim.report.pooled_runs import PooledRuns
 
 _MOST_NAMED = 24  # in a larger network only the worst few servers are named
 _WORST_NAMED = 5
@@ -27,9 +27,9 @@ _NAME_STYLE: dict[str, Any] = {
 }
 
 
-def read_topology(evidence: Evidence) -> saved.Topology | None:
+def read_topology(pooled: PooledRuns) -> saved.Topology | None:
     """None for a single server."""
-    run = evidence.runs[0]
+    run = pooled.runs[0]
     if len(run.summary.servers) == 1:
         return None
     path = run.folder / "topology.json"
@@ -40,21 +40,21 @@ def read_topology(evidence: Evidence) -> saved.Topology | None:
     return topology
 
 
-def topology_plots(topology: saved.Topology, pool: Sequence[Evidence]) -> list[Plot]:
+def topology_plots(topology: saved.Topology, pool: Sequence[PooledRuns]) -> list[Plot]:
     """For the allocators with the fewest and the most violations, on one colour scale."""
-    ranked = sorted(pool, key=lambda evidence: evidence.rate or 0)
+    ranked = sorted(pool, key=lambda pooled: pooled.rate or 0)
     shown = {"topology": ranked[0]}
     if ranked[-1].rate != ranked[0].rate:
         shown["topology-worst"] = ranked[-1]
-    rates = {name: _rates(topology, evidence) for name, evidence in shown.items()}
+    rates = {name: _rates(topology, pooled) for name, pooled in shown.items()}
     top = max(np.nan_to_num(rate).max() for rate in rates.values())
     places, plots = _places(topology), []
-    for name, evidence in shown.items():
+    for name, pooled in shown.items():
         figure, axes = style.new_plot("", "", height=2.7)
         _draw_links(axes, topology, places)
         _draw_servers(axes, places, rates[name], top or 100)
         _name_servers(axes, topology, places, rates[name])
-        axes.set_title(style.label(evidence.allocator))
+        axes.set_title(style.label(pooled.allocator))
         caption = _caption(topology, rates[name])
         if len(shown) > 1:
             extreme = "fewest" if name == "topology" else "most"
@@ -63,9 +63,9 @@ def topology_plots(topology: saved.Topology, pool: Sequence[Evidence]) -> list[P
     return plots
 
 
-def _rates(topology: saved.Topology, evidence: Evidence) -> Floats:
+def _rates(topology: saved.Topology, pooled: PooledRuns) -> Floats:
     """In percent; NaN for a server without tasks."""
-    counts = (evidence.tasks.by_server.get(node.id) for node in topology.nodes)
+    counts = (pooled.tasks.by_server.get(node.id) for node in topology.nodes)
     return np.array([np.nan if c is None else 100 * c[1:].sum() / c.sum() for c in counts])
 
 

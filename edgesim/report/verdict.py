@@ -3,7 +3,7 @@
 import math
 
 from edgesim.report.caveats import losses, price, service, trade
-from edgesim.report.experiment import Experiment, setting_text
+from edgesim.report.experiment import SavedExperiment, setting_text
 from edgesim.report.point import ENERGY, LEVEL, Estimate, Point
 from edgesim.report.wording import counted, listed, percent, quantity, shortened
 from edgesim.results.estimates import SERVICE
@@ -156,7 +156,7 @@ def twins(point: Point) -> str:
     )
 
 
-def sweep_finding(experiment: Experiment) -> list[str]:
+def sweep_finding(experiment: SavedExperiment) -> list[str]:
     points = [point for point in experiment.points if point.ranking()]
     costs = [_sweep_rounds(experiment), _sweep_energy(experiment)]
     if not points:
@@ -178,19 +178,19 @@ def sweep_finding(experiment: Experiment) -> list[str]:
     return [opening, _leaders(experiment, points) * several, *costs]
 
 
-def _case(experiment: Experiment, point: Point, allocator: str) -> str:
+def _case(experiment: SavedExperiment, point: Point, allocator: str) -> str:
     several = len(experiment.manifest.allocators) > 1
     return f"{shortened(allocator)} " * several + f"at {_short(experiment, point)}"
 
 
-def _cases(experiment: Experiment, figure: str) -> list[tuple[Point, str]]:
+def _cases(experiment: SavedExperiment, figure: str) -> list[tuple[Point, str]]:
     """Every allocator at every point that has the figure, from its lowest value up."""
     cases = [(p, name) for p in experiment.points for name in p.allocators]
     known = [(point, name) for point, name in cases if point.estimate(name, figure)]
     return sorted(known, key=lambda case: case[0].estimate(case[1], figure).mean)
 
 
-def _sweep_rounds(experiment: Experiment) -> str:
+def _sweep_rounds(experiment: SavedExperiment) -> str:
     cases = _cases(experiment, ROUNDS)
     short = [(point, name) for point, name in cases if point.estimate(name, ROUNDS).mean < 1]
     if not short:
@@ -204,7 +204,7 @@ def _sweep_rounds(experiment: Experiment) -> str:
     )
 
 
-def _sweep_energy(experiment: Experiment) -> str:
+def _sweep_energy(experiment: SavedExperiment) -> str:
     ranked = _cases(experiment, ENERGY)
     least, most = (
         f"{_energy(point, name)} ({_case(experiment, point, name)}, {listed(service(point, name))})"
@@ -215,13 +215,13 @@ def _sweep_energy(experiment: Experiment) -> str:
     return f"The energy of a run went from {least} to {most}."
 
 
-def _short(experiment: Experiment, point: Point) -> str:
+def _short(experiment: SavedExperiment, point: Point) -> str:
     if len(point.values) > 1:
         return point.name
     return ", ".join(setting_text(experiment.manifest, *item) for item in point.values.items())
 
 
-def _leaders(experiment: Experiment, points: list[Point]) -> str:
+def _leaders(experiment: SavedExperiment, points: list[Point]) -> str:
     settings: dict[str, list[str]] = {}
     for point in points:
         settings.setdefault(_lead(point), []).append(_short(experiment, point))

@@ -7,7 +7,7 @@ import numpy as np
 
 from allocators.core.base import OptionError
 from allocators.loading import registry
-from edgesim.errors import suggest
+from allocators.loading.spelling import suggest
 from edgesim.scenario.keys.arrivals import Mmpp
 from edgesim.scenario.keys.fields import KeyProblem
 from edgesim.scenario.keys.settings import Settings

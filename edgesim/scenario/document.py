@@ -11,7 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from edgesim.errors import InputError, suggest
+from allocators.loading.spelling import suggest
+from edgesim.errors import InputError
 from edgesim.files.text import decode, read_bytes
 
 MOST_DEPTH = 16

@@ -5,7 +5,8 @@ from typing import Any, get_args
 
 from pydantic import BaseModel
 
-from edgesim.errors import InputError, suggest
+from allocators.loading.spelling import suggest
+from edgesim.errors import InputError
 from edgesim.scenario.keys.fields import kind_of
 from edgesim.scenario.keys.values import IN_UNIT_OF_KEY
 from edgesim.scenario.loaded import Scenario

@@ -8,7 +8,7 @@ from typing import Any
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
-from edgesim.errors import suggest
+from allocators.loading.spelling import suggest
 from edgesim.scenario.keys.fields import KeyProblem
 
 _SHOWN = 5

@@ -5,7 +5,7 @@ import tomllib
 from collections.abc import Mapping
 from typing import Any
 
-from edgesim.errors import suggest
+from allocators.loading.spelling import suggest
 from edgesim.scenario.document import MOST_DEPTH, plain
 from edgesim.scenario.keys.fields import KeyProblem
 

@@ -12,7 +12,7 @@ from fractions import Fraction
 import numpy as np
 
 from allocators.core.physics import Floats
-from edgesim.errors import suggest
+from allocators.loading.spelling import suggest
 from edgesim.files.units import UNITS, ratio
 
 # Within these, no product or cube in the model overflows or vanishes.

@@ -10,7 +10,8 @@ from typing import Any
 
 import networkx as nx
 
-from edgesim.errors import InputError, suggest
+from allocators.loading.spelling import suggest
+from edgesim.errors import InputError
 from edgesim.files.layout import Reading
 from edgesim.files.names import fold, normal_form, one_spelling
 from edgesim.files.topologies.latency import ANTIPODES, Latency, LatencyRule, number

@@ -4,7 +4,8 @@ from pathlib import Path
 
 import topohub
 
-from edgesim.errors import InputError, suggest
+from allocators.loading.spelling import suggest
+from edgesim.errors import InputError
 from edgesim.files.topologies.formats import from_json
 from edgesim.files.topologies.listing import Listing
 

@@ -5,7 +5,8 @@ import warnings
 from collections.abc import Callable
 from pathlib import Path
 
-from edgesim.errors import InputError, suggest
+from allocators.loading.spelling import suggest
+from edgesim.errors import InputError
 from edgesim.files.layout import GUESSED, Layout
 from edgesim.files.sheets import as_content, read_table_bytes
 from edgesim.files.topologies.edge_list import from_edge_list

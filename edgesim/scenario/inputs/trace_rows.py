@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from allocators.core.physics import Floats
-from edgesim.errors import InputError, suggest
+from allocators.loading.spelling import suggest
+from edgesim.errors import InputError
 from edgesim.files.cells import Indices
 from edgesim.files.headers import numbered_run
 from edgesim.files.layout import LAYOUT_KEYS, Reading

@@ -5,7 +5,8 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from edgesim.errors import InputError, suggest
+from allocators.loading.spelling import suggest
+from edgesim.errors import InputError
 from edgesim.network.graph import Network
 from edgesim.scenario.keys.fields import KeyProblem, Name, Seconds, Section
 

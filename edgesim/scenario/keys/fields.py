@@ -10,7 +10,7 @@ from typing import Annotated, Any, get_args
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
-from edgesim.errors import suggest
+from allocators.loading.spelling import suggest
 from edgesim.scenario import units
 
 
@@ -23,15 +23,12 @@ class KeyProblem(ValueError):
 
 
 class Section(BaseModel):
-    """A table of a scenario: immutable, with unknown keys refused."""
+    """A table of a scenario: immutable, with unknown keys refused.
 
-    model_config = ConfigDict(
-        frozen=True,
-        extra="forbid",
-        allow_inf_nan=False,
-        use_attribute_docstrings=True,
-        defer_build=True,
-    )
+    The string under a key is its description in the JSON Schema.
+    """
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
 
     @model_validator(mode="before")
     @classmethod
@@ -119,12 +116,9 @@ Count = Annotated[Whole, Field(ge=1)]
 
 Number = Annotated[float, measures(units.NUMBER)]
 Seconds = Annotated[float, measures(units.TIME)]
-Hertz = Annotated[float, measures(units.FREQUENCY)]
 Rate = Annotated[float, measures(units.RATE)]
 Bits = Annotated[float, measures(units.DATA)]
-BitsPerSecond = Annotated[float, measures(units.BIT_RATE)]
 Watts = Annotated[float, measures(units.POWER)]
-Gain = Annotated[float, measures(units.GAIN)]
 Cycles = Annotated[float, measures(units.CYCLES)]
 CyclesPerBit = Annotated[float, measures(units.CYCLES_PER_BIT)]
 Decibels = Annotated[float, measures(units.DECIBELS)]
@@ -132,8 +126,6 @@ Decibels = Annotated[float, measures(units.DECIBELS)]
 PositiveNumber = Annotated[float, measures(units.NUMBER.above_zero())]
 PositiveSeconds = Annotated[float, measures(units.TIME.above_zero())]
 PositiveHertz = Annotated[float, measures(units.FREQUENCY.above_zero())]
-PositiveBits = Annotated[float, measures(units.DATA.above_zero())]
-PositiveBitsPerSecond = Annotated[float, measures(units.BIT_RATE.above_zero())]
 PositiveWatts = Annotated[float, measures(units.POWER.above_zero())]
 PositiveGain = Annotated[float, measures(units.GAIN.above_zero())]
 PositiveMetres = Annotated[float, measures(units.DISTANCE.above_zero())]

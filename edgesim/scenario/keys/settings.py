@@ -2,9 +2,17 @@
 
 import math
 from collections import Counter
+from inspect import get_annotations
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AllowInfNan, BeforeValidator, Field, field_validator, model_validator
+from pydantic import (
+    AllowInfNan,
+    BeforeValidator,
+    Field,
+    create_model,
+    field_validator,
+    model_validator,
+)
 
 from edgesim.scenario import units
 from edgesim.scenario.keys.bcfl import Bcfl
@@ -48,15 +56,13 @@ class ServerSpec(Section):
     """Drawn all the time."""
 
 
-class ServerChanges(Section):
-    """How one server differs from `[server]`."""
+_OPTIONAL: dict[str, Any] = {
+    k: (kind | None, None) for k, kind in get_annotations(ServerSpec).items()
+}
 
-    bandwidth: PositiveHertz | None = None
-    cpu: PositiveHertz | None = None
-    storage: Storage | None = None
-    gamma: Number | None = None
-    noise: PositiveWatts | None = None
-    idle_power: Watts | None = None
+
+class ServerChanges(create_model("Keys", __base__=Section, **_OPTIONAL)):  # type: ignore[misc]
+    """How one server differs from `[server]`."""
 
 
 def _read_epoch(given: object) -> object:

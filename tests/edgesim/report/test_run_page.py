@@ -164,11 +164,11 @@ def test_many_chunks_add_up_in_flat_memory(tmp_path):
         latency = np.random.default_rng(1).uniform(1.1, 2, count)
         folder = write_run(tmp_path / str(count), missed(count, "late", latency=latency))
         tracemalloc.start()
-        [evidence] = gather({"exact": [open_run(folder)]})
+        [pooled] = gather({"exact": [open_run(folder)]})
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
-        assert evidence.tasks.violations == count
-        assert list(evidence.tasks.latest["id"]) == list(np.argsort(-latency)[:10])
+        assert pooled.tasks.violations == count
+        assert list(pooled.tasks.latest["id"]) == list(np.argsort(-latency)[:10])
     assert peaks[1] < 1.3 * peaks[0]
 
 
