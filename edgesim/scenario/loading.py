@@ -127,7 +127,7 @@ def _read_files(
     elif settings.topology:
         from edgesim.scenario.inputs.network import load_network
 
-        network, network_reading = load_network(settings.topology, folder)
+        network, network_reading = load_network(settings.topology)
     else:
         network, network_reading = None, {}
     servers = list(network or ["0"])
@@ -137,7 +137,7 @@ def _read_files(
     if earlier and _learning_table(earlier.settings) == _learning_table(settings):
         learning_data = earlier.learning_data
     else:
-        learning_data = load_learning_data(settings.bcfl, folder)
+        learning_data = load_learning_data(settings.bcfl)
     trace_rows = _read_traces(settings, servers, earlier) if settings.traces else {}
     return Scenario(
         name=settings.name or "scenario",

@@ -25,13 +25,13 @@ class LearningData:
     reading: Reading = field(default_factory=dict)  # empty for the digits
 
 
-def load_learning_data(bcfl: Bcfl | None, base_dir: str | Path = ".") -> LearningData | None:
+def load_learning_data(bcfl: Bcfl | None) -> LearningData | None:
     """The user's table, else scikit-learn's digits; None without [bcfl.learning]."""
     if bcfl is None or bcfl.learning is None:
         return None
     if bcfl.learning.file is None:
         return _digits()
-    return _from_table(Path(base_dir) / bcfl.learning.file, bcfl.learning)
+    return _from_table(Path(bcfl.learning.file), bcfl.learning)
 
 
 def _digits() -> LearningData:

@@ -16,7 +16,7 @@ from edgesim.scenario.keys.network import SHAPE_KEYS, Topology
 _LINKS_SHOWN = 5
 
 
-def load_network(topology: Topology | None, base_dir: str | Path = ".") -> tuple[Network, Reading]:
+def load_network(topology: Topology | None) -> tuple[Network, Reading]:
     """The connected network of a scenario, and how it was read, if it was.
 
     Without a topology there is one server, "0".
@@ -24,7 +24,7 @@ def load_network(topology: Topology | None, base_dir: str | Path = ".") -> tuple
     if topology is None:
         return generated.as_network(generated.complete(1), 0.0), {}
     source = topology.file or topology.name or generated.SOURCE
-    network = in_one_piece(_whole_network(topology, Path(base_dir)), source, topology.largest)
+    network = in_one_piece(_whole_network(topology), source, topology.largest)
     if reading := network.graph.pop("reading", {}):
         links = islice(network.edges, _LINKS_SHOWN)
         reading |= {
@@ -35,7 +35,7 @@ def load_network(topology: Topology | None, base_dir: str | Path = ".") -> tuple
     return network, {"file": source} | reading if reading else {}
 
 
-def _whole_network(topology: Topology, base_dir: Path) -> Network:
+def _whole_network(topology: Topology) -> Network:
     if topology.kind:
         keys = {"servers", *SHAPE_KEYS[topology.kind]}
         build = getattr(generated, topology.kind.replace("-", "_"))
@@ -47,5 +47,5 @@ def _whole_network(topology: Topology, base_dir: Path) -> Network:
     if topology.file:
         source, target = topology.source, topology.target
         ends = (source.column, target.column) if source and target else None
-        return read_network(base_dir / topology.file, rule, topology, LinkColumns(ends, stated))
+        return read_network(Path(topology.file), rule, topology, LinkColumns(ends, stated))
     return from_topohub(topology.name or "").network(rule)
