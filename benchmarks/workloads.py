@@ -17,10 +17,8 @@ def tandem(tasks: float, load: float = 0.7, servers: int = 1) -> dict[str, Any]:
         "policy": {"allocator": "equal"},
         "devices": [source | {"arrivals": arrivals, "data": size, "cycles": size}],
     }
-    if servers > 1:  # servers come with a consortium; this one has a single, tiny round
-        timing = {"period": 2 * duration, "deadline": 1e6}
-        work = {"data": 1, "cycles_per_bit": 1, "update": 1, "power": 1, "gain": 1}
-        scenario["bcfl"] = {"topology": {"kind": "ring", "servers": servers}, **timing, **work}
+    if servers > 1:
+        scenario["network"] = {"topology": {"kind": "ring", "servers": servers}}
     return scenario
 
 

@@ -13,6 +13,7 @@ import numpy as np
 from allocators.admm.base import PAPER, Options, part_of
 from allocators.admm.paper import Iterate, first_shares
 from allocators.core.base import Allocator, Setting
+from allocators.core.compiled import entry
 from allocators.core.native import context_of, history_of
 from allocators.core.physics import GRACE, Flags, Floats
 from allocators.core.problem import CYCLES, Allocation, Problem, problem_of_table
@@ -22,6 +23,7 @@ CONVERGED = 1e-4  # relative: the most by which an iterate may miss the optimum 
 
 _OPTIMAL_GAP = 1e-6  # relative, of the shares that are returned
 _DIVERGED_STEP = 1e100  # of a multiplier; further steps would overflow
+_share_leftovers = entry(share_leftovers)
 
 
 class Variant(ABC):
@@ -51,7 +53,7 @@ class Variant(ABC):
 
     def serve_waiting(self, problem: Problem, waiting: Flags, shares: Allocation) -> None:
         """Hand out what the served jobs leave."""
-        share_leftovers(
+        _share_leftovers(
             context_of(problem, self.setting), problem._table, waiting, shares.alpha, shares.f
         )
 

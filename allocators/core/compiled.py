@@ -14,6 +14,8 @@ import numba
 import platformdirs
 from numba.extending import register_jitable
 
+from allocators.core.linking import LinkOnly
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _IEEE = {"error_model": "numpy"}  # division by zero gives inf or NaN
@@ -31,7 +33,10 @@ def bare_entry(function: Function) -> Function:
 
 def kernel(function: Function) -> Function:
     """Compiled into the kernels that call it. Called from Python, it is plain Python."""
-    return cast(Function, register_jitable(**_IEEE)(function))
+    return cast(
+        Function,
+        register_jitable(pipeline_class=LinkOnly, no_cfunc_wrapper=True, **_IEEE)(function),
+    )
 
 
 def inlined(function: Function) -> Function:

@@ -1,4 +1,4 @@
-"""A stable sort for kernels. NumPy's take seconds to compile, and `lexsort` cannot be."""
+"""Sorting in kernels, made for the few dozen jobs that a server usually has."""
 
 from typing import TypeAlias
 
@@ -10,14 +10,48 @@ from allocators.core.physics import Floats
 
 Indices: TypeAlias = NDArray[np.int64]
 
+_FEW = 100  # up to here, comparing all pairs without a branch is the fastest
+
+
+@kernel
+def by_key(key: Floats) -> Indices:
+    """The indices that put `key` in order, as `numpy.argsort` does."""
+    order = np.empty(len(key), np.int64)
+    return order if _by_counting(key, order) else np.argsort(key)
+
+
+@kernel
+def _by_counting(key: Floats, order: Indices) -> bool:
+    """Fill `order`, unless there are many keys, or some are equal."""
+    count, places = len(key), 0
+    if count > _FEW:
+        return False
+    for index in range(count):
+        own, below = key[index], 0
+        for other in range(count):
+            below += key[other] < own
+        order[below] = index
+        places += below
+    return 2 * places == count * (count - 1)
+
 
 @kernel
 def in_order(jobs: Indices, keys: Floats) -> Indices:
-    """The jobs by the first row of `keys`, ties by the next row, and so on: a merge sort."""
-    count, width = len(jobs), 1
-    order, merged = np.empty(count, np.int64), np.empty(count, np.int64)
+    """The jobs by the first row of `keys`, ties by the next row, and so on. It is stable."""
+    count = len(jobs)
+    order, first = np.empty(count, np.int64), np.empty(count)
     for place in range(count):
-        order[place] = jobs[place]
+        first[place] = keys[0, jobs[place]]
+    distinct = _by_counting(first, order)
+    for place in range(count):
+        order[place] = jobs[order[place] if distinct else place]
+    return order if distinct else _merge_sort(order, keys)
+
+
+@kernel
+def _merge_sort(order: Indices, keys: Floats) -> Indices:
+    count, width = len(order), 1
+    merged = np.empty(count, np.int64)
     while width < count:
         for start in range(0, count, 2 * width):
             middle, end = min(start + width, count), min(start + 2 * width, count)

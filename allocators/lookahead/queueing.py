@@ -3,8 +3,6 @@
 `work` is in seconds on the whole resource and `due` in seconds from now; `jobs` index both.
 """
 
-import heapq
-
 import numpy as np
 
 from allocators.core.compiled import kernel
@@ -31,7 +29,7 @@ def side_by_side(jobs: Indices, work: Floats, due: Floats, burden: Floats) -> In
         total += work[job] / due[job]
     if total <= ROUNDING:
         return jobs
-    order = _sorted(jobs, burden)
+    order = in_order(jobs, burden[None])
     kept, total = 0, 0.0
     for job in order:
         if total + work[job] / due[job] <= ROUNDING:
@@ -47,20 +45,20 @@ def in_turn(jobs: Indices, work: Floats, due: Floats, burden: Floats) -> Indices
 
     This is Moore and Hodgson's rule: whenever a job would be late, the heaviest so far goes.
     """
-    order = _sorted(jobs, due)
-    kept = np.zeros(len(order), np.bool_)
-    heaviest = [(0.0, 0) for _ in range(0)]
-    busy = 0.0
-    for place, job in enumerate(order):
-        if work[job] <= due[job] * ROUNDING:
-            heapq.heappush(heaviest, (-burden[job], place))
-            busy += work[job]
-            kept[place] = True
-        while kept[place] and busy > due[job] * ROUNDING:
-            victim = heapq.heappop(heaviest)[1]
-            busy -= work[order[victim]]
-            kept[victim] = False
-    return order[kept]
+    order = in_order(jobs, due[None])
+    kept, busy = 0, 0.0
+    for job in order:  # those kept so far move to the front
+        if not work[job] <= due[job] * ROUNDING:
+            continue
+        order[kept], kept, busy = job, kept + 1, busy + work[job]
+        while kept and order[kept - 1] == job and busy > due[job] * ROUNDING:
+            victim = 0
+            for place in range(kept):
+                victim = place if burden[order[place]] > burden[order[victim]] else victim
+            kept, busy = kept - 1, busy - work[order[victim]]
+            for place in range(victim, kept):
+                order[place] = order[place + 1]
+    return order[:kept]
 
 
 @kernel
@@ -81,8 +79,3 @@ def grant(shares: Floats, job: int, wanted: float, free: float) -> float:
     more = max(min(wanted - shares[job], free), 0.0)
     shares[job] += more
     return free - more
-
-
-@kernel
-def _sorted(jobs: Indices, key: Floats) -> Indices:
-    return in_order(jobs, key[None])

@@ -7,7 +7,8 @@ import numpy as np
 from allocators.admm.paper import Iterate
 from allocators.admm.variants import Variant
 from allocators.core.base import Allocator, Setting
-from allocators.core.native import context_of
+from allocators.core.compiled import entry
+from allocators.core.native import Context, context_of
 from allocators.core.physics import Flags, Floats
 from allocators.core.problem import Allocation, Problem
 from allocators.exact import Exact
@@ -25,15 +26,25 @@ class McVariant(Variant):
         return Algorithm2(problem, self.rho, self.beta, corrections).iterates(self.psi)
 
     def repaired(self, problem: Problem, alpha: Floats) -> Allocation:
-        plan = make_plan(context_of(problem, Setting()), problem._table)
-        scaled = scale(problem._table, problem.cpu, problem.gamma, plan)
-        spare = np.maximum(alpha[scaled.jobs[COLUMN].astype(int)] - scaled.jobs[U], NO_SHARE)
-        if len(spare):
-            repair(scaled, spare)
-        answer = Allocation(np.empty(len(problem)), np.empty(len(problem)))
-        write_shares(scaled, plan, spare, problem.cpu, answer.alpha, answer.f)
-        return answer
+        return Allocation(*_repair(context_of(problem, Setting()), problem._table, alpha))
 
     def triage(self, problem: Problem) -> tuple[Flags, Flags, tuple[float, float]]:
-        plan = make_plan(context_of(problem, self.setting), problem._table)
+        plan = _make_plan(context_of(problem, self.setting), problem._table)
         return plan.served, plan.waiting, (plan.band, plan.cpu)
+
+
+_make_plan = entry(make_plan)
+
+
+@entry
+def _repair(context: Context, table: Floats, wanted: Floats) -> tuple[Floats, Floats]:
+    plan = make_plan(context, table)
+    scaled = scale(table, context.cpu, context.gamma, plan)
+    spare = np.empty(scaled.jobs.shape[1])
+    for job in range(len(spare)):
+        spare[job] = max(wanted[int(scaled.jobs[COLUMN, job])] - scaled.jobs[U, job], NO_SHARE)
+    if len(spare):
+        repair(scaled, spare)
+    alpha, f = np.empty(len(wanted)), np.empty(len(wanted))
+    write_shares(scaled, plan, spare, context.cpu, alpha, f)
+    return alpha, f

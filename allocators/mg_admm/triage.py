@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from allocators.core.compiled import entry, kernel
+from allocators.core.compiled import kernel
 from allocators.core.native import Context
 from allocators.core.physics import Flags, Floats
 from allocators.core.problem import BCFL, BITS, CYCLES, DEADLINE, OVERDUE, POWER, RATE, is_on_air
@@ -16,7 +16,7 @@ _RESERVE = 0.5  # of the capacity that the served jobs can do without, kept for 
 _FULL = 1.0 + 1e-10  # a chosen job must be on time, so less is forgiven than of the whole problem
 
 
-@entry
+@kernel
 def plan_best_effort(context: Context, table: Floats) -> tuple[Flags, Flags, Room]:
     """The jobs to serve with equal shares, those that wait for what is left, and the former's room.
 
@@ -75,7 +75,7 @@ def _worth(table: Floats, served: Flags) -> int:
     return worth
 
 
-@entry
+@kernel
 def cover_second_stage(table: Floats, waiting: Flags, cpu: float, alpha: Floats, f: Floats) -> None:
     """Let a waiting task that has band also hold the CPU that puts it on time, if that is free."""
     cpu_left = cpu

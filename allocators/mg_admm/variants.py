@@ -7,6 +7,7 @@ import numpy as np
 from allocators.admm.paper import Iterate
 from allocators.admm.variants import Variant
 from allocators.core.base import Allocator
+from allocators.core.compiled import entry
 from allocators.core.native import context_of
 from allocators.core.physics import Flags, Floats
 from allocators.core.problem import Allocation, Problem
@@ -35,21 +36,29 @@ class MgVariant(Variant):
         return Algorithm1(problem, self.rho, self.beta, corrections).iterates(self.psi)
 
     def repaired(self, problem: Problem, alpha: Floats) -> Allocation:
-        table, everyone = problem._table, np.ones(len(problem), np.bool_)
-        counts = head_counts(table, everyone)
-        limits = deadline_limits(table, job_needs(table, problem.cpu, (1.0, 1.0)), everyone, counts)
-        inside, shares = np.empty((2, 2)), np.empty((2, 2))
-        stretch_deadlines(limits, inside, max(least_load(limits, inside, 0.0), 1.0))
-        shares[BAND, MEC_POOL] = alpha[~problem.bcfl].sum()
-        shares[BAND, BCFL_POOL] = alpha[problem.bcfl].sum()
-        repair(limits, inside, shares, shares)
-        answer = Allocation(np.zeros(len(problem)), np.zeros(len(problem)))
-        write_shares(table, everyone, counts, shares, (1.0, problem.cpu), answer.alpha, answer.f)
-        return answer
+        pools = float(alpha[~problem.bcfl].sum()), float(alpha[problem.bcfl].sum())
+        return Allocation(*_repair(problem._table, problem.cpu, pools))
 
     def triage(self, problem: Problem) -> tuple[Flags, Flags, Room]:
-        return plan_best_effort(context_of(problem, self.setting), problem._table)
+        return _plan_best_effort(context_of(problem, self.setting), problem._table)
 
     def serve_waiting(self, problem: Problem, waiting: Flags, shares: Allocation) -> None:
         super().serve_waiting(problem, waiting, shares)
-        cover_second_stage(problem._table, waiting, problem.cpu, shares.alpha, shares.f)
+        _cover_second_stage(problem._table, waiting, problem.cpu, shares.alpha, shares.f)
+
+
+_plan_best_effort, _cover_second_stage = entry(plan_best_effort), entry(cover_second_stage)
+
+
+@entry
+def _repair(table: Floats, cpu: float, band: tuple[float, float]) -> tuple[Floats, Floats]:
+    everyone = np.ones(table.shape[1], np.bool_)
+    counts = head_counts(table, everyone)
+    limits = deadline_limits(table, job_needs(table, cpu, (1.0, 1.0)), everyone, counts)
+    inside, shares = np.empty((2, 2)), np.empty((2, 2))
+    stretch_deadlines(limits, inside, max(least_load(limits, inside, 0.0), 1.0))
+    shares[BAND, MEC_POOL], shares[BAND, BCFL_POOL] = band
+    repair(limits, inside, shares, shares)
+    alpha, f = np.zeros(len(everyone)), np.zeros(len(everyone))
+    write_shares(table, everyone, counts, shares, (1.0, cpu), alpha, f)
+    return alpha, f

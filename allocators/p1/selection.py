@@ -14,6 +14,7 @@ from allocators.core.feasibility import load_of_sums
 from allocators.core.native import Context
 from allocators.core.physics import GRACE, Flags, Floats
 from allocators.core.problem import BCFL, CYCLES, DEADLINE, OVERDUE, POWER
+from allocators.core.sorting import by_key
 
 FITS = 1.0 + GRACE
 NEARLY_FITS = 1.0 + 1e-6  # up to this load, slowing everyone beats giving up a job
@@ -41,7 +42,7 @@ def choose(table: Floats, u: Floats, v: Floats, served: Flags) -> None:
     weight = np.empty(len(u))
     while True:
         excess = _weigh(table, u, v, served, weight) - NEARLY_FITS
-        lightest_first = np.argsort(weight)
+        lightest_first = by_key(weight)
         if excess <= 0.0:
             break
         # Shedding changes which resource is scarce, so go half the way and weigh again.
@@ -119,7 +120,7 @@ def _exchange(table: Floats, u: Floats, v: Floats, served: Flags, weight: Floats
     work = np.empty(len(u))
     for job in range(len(u)):
         work[job] = weight[job] * table[DEADLINE, job]
-    order = np.argsort(work)
+    order = by_key(work)
     candidates, count = np.empty(_EXCHANGE_CANDIDATES, np.intp), 0
     for rank in range(len(u) - 1, -1, -1):
         if served[order[rank]] and count < _EXCHANGE_CANDIDATES:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from allocators.core.compiled import entry, kernel
+from allocators.core.compiled import kernel
 from allocators.core.feasibility import load_of_sums
 from allocators.core.native import Context
 from allocators.core.physics import GRACE, Flags, Floats
@@ -31,7 +31,7 @@ class Plan(NamedTuple):
     feasible: bool
 
 
-@entry
+@kernel
 def make_plan(context: Context, table: Floats) -> Plan:
     """Serve every job if that is possible, else as many as a greedy choice can."""
     count, cpu, finish_late = table.shape[1], context.cpu, context.finish_late
@@ -58,7 +58,7 @@ def make_plan(context: Context, table: Floats) -> Plan:
     return Plan(u, v, served, waiting, band, cpu_left, False)
 
 
-@entry
+@kernel
 def share_leftovers(
     context: Context, table: Floats, waiting: Flags, alpha: Floats, f: Floats
 ) -> None:

@@ -28,12 +28,12 @@ def new_calendar(owners: int) -> Records:
 @kernel
 def book(calendar: Records, owner: int, time: float, rank: int) -> None:
     """Replace the owner's event; an infinite time withdraws it. The earliest is then entry 1."""
-    place = len(calendar) // 2 + owner
-    calendar[place].time, calendar[place].rank = time, rank if time < math.inf else NEVER
-    while place > 1:
-        other = calendar[place ^ 1]
-        later = precedes(other.time, other.rank, calendar[place].time, calendar[place].rank)
-        calendar[place // 2] = calendar[place ^ later]
+    place, rank = len(calendar) // 2 + owner, rank if time < math.inf else NEVER
+    while place:
+        event, other = calendar[place], calendar[place ^ 1]
+        event.time, event.rank, event.owner = time, rank, owner
+        if precedes(other.time, other.rank, time, rank):
+            time, rank, owner = other.time, other.rank, other.owner
         place //= 2
 
 

@@ -1,8 +1,12 @@
 """Moving a server's jobs through time: exact work and energy, stage changes and departures."""
 
 import math
+from typing import Any
 
+import numba
 import numpy as np
+from numba.core import cgutils
+from numba.extending import intrinsic
 
 from allocators.core.compiled import kernel
 from allocators.core.physics import GRACE, Floats, transmit_energy
@@ -134,6 +138,17 @@ def _renew(job: Record, server: Record, rounding: float) -> None:
     job.idle_renewals = job.idle_renewals + 1 if server.standstill else 0
 
 
+@intrinsic  # type: ignore[untyped-decorator]
+def _copy(_: Any, source: Any, target: Any) -> Any:
+    """One record onto another of its kind. Assignment would move it byte by byte."""
+
+    def generate(context: Any, builder: Any, __: Any, values: Any) -> None:
+        size = context.get_constant(numba.intp, source.size)
+        cgutils.raw_memcpy(builder, values[1], values[0], size, 1)
+
+    return numba.void(source, source), generate
+
+
 @kernel
 def sweep(jobs: Records, server: Record, tasks: Records) -> int:
     """Move out the jobs that have an outcome, and keep the others in order."""
@@ -142,15 +157,15 @@ def sweep(jobs: Records, server: Record, tasks: Records) -> int:
         job = jobs[index]
         if job.task.outcome == PENDING:
             if kept != index:
-                jobs[kept] = job
+                _copy(job, jobs[kept])
             kept += 1
             continue
         job.task.finish = server.last_departure = server.now
         if job.watched:
             server.ended += 1
-            jobs[len(jobs) - server.ended] = job
+            _copy(job, jobs[len(jobs) - server.ended])
         if not job.bcfl:
-            tasks[job.task.id % len(tasks)] = job.task
+            _copy(job.task, tasks[job.task.id % len(tasks)])
     server.active = kept
     return ENDED if server.ended else 0
 
