@@ -14,7 +14,7 @@ import numba
 import platformdirs
 from numba.extending import register_jitable
 
-from allocators.core.linking import LinkOnly
+from allocators.core.shortcuts import LinkOnly, QuickCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -45,14 +45,14 @@ def inlined(function: Function) -> Function:
 
 
 def _cached(function: Function, **options: bool) -> Function:
-    folder = _cache_folder(function.__module__.partition(".")[0])
-    usual = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = str(folder or usual)
-    try:
-        compiler = numba.njit(cache=folder is not None, no_cfunc_wrapper=True, **_IEEE, **options)
-        return cast(Function, compiler(function))
-    finally:
-        numba.config.CACHE_DIR = usual
+    compiled = numba.njit(no_cfunc_wrapper=True, **_IEEE, **options)(function)
+    if folder := _cache_folder(function.__module__.partition(".")[0]):
+        usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
+        try:
+            compiled._cache = QuickCache(function)
+        finally:
+            numba.config.CACHE_DIR = usual
+    return cast(Function, compiled)
 
 
 @functools.cache

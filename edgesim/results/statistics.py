@@ -1,16 +1,17 @@
 """95% confidence intervals for a ratio of two sums, from independent replications."""
 
 import math
+from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
+import scipy  # loads scipy.special on first use
 from numpy.typing import NDArray
-from scipy import special
 
 Floats = NDArray[np.float64]
 
 MISS = 0.05  # the chance that an interval misses the true value
-_Z = float(special.ndtri(1 - MISS / 2))
+_Z = NormalDist().inv_cdf(1 - MISS / 2)
 _ENOUGH = 15  # effective replications, however many others there are
 
 
@@ -77,8 +78,8 @@ def rate_interval(sample: Sample, trials: float) -> Interval:
     if margin:
         trials = min(trials, rate * (1 - rate) * (_Z / margin) ** 2)
     hits, misses = rate * trials, (1 - rate) * trials
-    low = special.betaincinv(hits, misses + 1, MISS / 2)
-    high = special.betaincinv(hits + 1, misses, 1 - MISS / 2)
+    low = scipy.special.betaincinv(hits, misses + 1, MISS / 2)
+    high = scipy.special.betaincinv(hits + 1, misses, 1 - MISS / 2)
     return found._replace(low=float(low), high=float(high))
 
 
@@ -125,7 +126,7 @@ def _margin(sample: Sample, baseline: Sample | None = None) -> float:
     shifts = _shifts(sample) - (0.0 if baseline is None else _shifts(baseline))
     error = math.sqrt(len(shifts) - 1) * np.std(shifts - shifts[0])
     freedom = max(min(_kish(side.denominators) for side in sides) - 1, 1)
-    return float(special.stdtrit(freedom, 1 - MISS / 2) * error)
+    return float(scipy.special.stdtrit(freedom, 1 - MISS / 2) * error)
 
 
 def _shifts(sample: Sample) -> Floats:
