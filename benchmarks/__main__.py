@@ -1,9 +1,11 @@
 """Print the benchmarks that are named, or all of them, as a Markdown table."""
 
 import argparse
+import itertools
 import math
+from pathlib import Path
 
-from benchmarks.suite import SUITE, Row
+from benchmarks.suite import SUITE, Row, against
 
 
 def main() -> None:
@@ -11,13 +13,17 @@ def main() -> None:
     known = {benchmark.__name__: benchmark for benchmark in SUITE}
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument("names", nargs="*", help=", ".join(known))
-    names = parser.parse_args().names or list(known)
+    parser.add_argument("--baseline", type=Path, help="another checkout to measure against")
+    given = parser.parse_args()
+    names = given.names or ([] if given.baseline else list(known))
+    if given.baseline and not (given.baseline / "edgesim" / "__init__.py").exists():
+        parser.error(f"{given.baseline} is not a checkout of edgesim")
     if unknown := set(names) - known.keys():
         parser.error(f"no benchmark named {unknown.pop()!r}; choose from {', '.join(known)}")
     print("| measure | figure | target | behind the figure |\n|---|--:|---|---|")
-    for name in names:
-        for row in known[name]():
-            print(f"| {row.what} | {row.figure:.3g} | {_target(row)} | {row.detail} |", flush=True)
+    compared = against(given.baseline.resolve()) if given.baseline else ()
+    for row in itertools.chain(*(known[name]() for name in names), compared):
+        print(f"| {row.what} | {row.figure:.3g} | {_target(row)} | {row.detail} |", flush=True)
 
 
 def _target(row: Row) -> str:

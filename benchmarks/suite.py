@@ -2,18 +2,19 @@
 
 import functools
 import math
-import os
-import subprocess
-import sys
-import tempfile
 import time
 from collections.abc import Callable, Iterator
+from pathlib import Path
 from typing import NamedTuple
 
 import edgesim
 from benchmarks import footprint, loading, solves
-from benchmarks.timing import Timing, time_ciw, time_edgesim
+from benchmarks.commands import HERE, command_seconds, own_allocator_seconds
+from benchmarks.peers import time_ciw, time_simpy
+from benchmarks.timing import Timing, time_edgesim
 from benchmarks.workloads import large_consortium, tandem
+
+_TINY = "run paper-homogeneous --no-report"
 
 
 class Row(NamedTuple):
@@ -29,7 +30,9 @@ class Row(NamedTuple):
 def throughput() -> Iterator[Row]:
     """Tasks per CPU second against Ciw's."""
     ours, peer = _best(lambda: time_edgesim(tandem(1e5))), _ciw_on_tandem()
-    yield _against("tandem at load 0.7, rate over Ciw's", ours, peer, 1.5)
+    yield _against("tandem at load 0.7, rate over Ciw's", ours, peer, 12)
+    bare = _best(lambda: time_simpy(1e5, 0.7))
+    yield _against("the same over a bare SimPy loop's", ours, bare, -math.inf)
     gap = abs(ours.latency - peer.latency) / math.hypot(ours.latency_error, peer.latency_error)
     detail = f"{ours.latency:.3f} s and {peer.latency:.3f} s; theory 6.667 s"
     yield Row("their mean latencies, standard errors apart", gap, detail, most=2)
@@ -40,7 +43,7 @@ def throughput() -> Iterator[Row]:
 def allocators() -> Iterator[Row]:
     """The optimising allocators, re-solved at every event, against Ciw on the tandem."""
     scenario = edgesim.load("cpu-bound", {"duration": "10 min"})
-    for name, least in (("mc-admm", 0.25), ("exact", 0.5), ("lookahead", 0.5)):
+    for name, least in (("lookahead", 5), ("exact", 4), ("mc-admm", 3)):
         ours = _best(functools.partial(time_edgesim, scenario, allocator=name))
         yield _against(f"cpu-bound under {name}, rate over Ciw's", ours, _ciw_on_tandem(), least)
 
@@ -63,9 +66,11 @@ def scale() -> Iterator[Row]:
     what = "1,000,000 tasks over 100,000"
     yield Row(f"{what}, time", long / short, f"{long:.1f} s and {short:.1f} s", most=11)
     yield Row(f"{what}, peak memory", large / small, f"{large:.0f} MB and {small:.0f} MB", most=1.3)
-    few, many = (time_edgesim(tandem(2000 * n, servers=n)) for n in (10, 100))
-    detail = f"{1e6 / many.rate:.0f} µs and {1e6 / few.rate:.0f} µs"
-    yield Row("100 servers over 10, time per task", few.rate / many.rate, detail, most=1.5)
+    few, many = (
+        _best(functools.partial(time_edgesim, tandem(2000 * n, servers=n))) for n in (10, 1000)
+    )
+    detail = f"{1e6 / many.rate:.1f} µs and {1e6 / few.rate:.1f} µs"
+    yield Row("1,000 servers over 10, time per task", few.rate / many.rate, detail, most=1.5)
 
 
 def files() -> Iterator[Row]:
@@ -99,8 +104,8 @@ def parallel() -> Iterator[Row]:
 
     def seconds(duration: str, replications: int, jobs: int) -> float:
         command = f"compare cpu-bound --allocators mc-admm --no-report --set duration={duration}"
-        arguments = f"{command} --replications {replications} --jobs {jobs}".split()
-        return min(_command_seconds(*arguments) for _ in range(3))
+        command += f" --replications {replications} --jobs {jobs}"
+        return min(command_seconds(command) for _ in range(3))
 
     start, one, two = seconds("1ms", 1, 1), seconds("10min", 20, 1), seconds("10min", 20, 2)
     detail = f"{two - start:.1f} s and {one - start:.1f} s"
@@ -110,11 +115,23 @@ def parallel() -> Iterator[Row]:
 
 def start_up() -> Iterator[Row]:
     """Seconds by the clock, which the other figures leave out."""
-    yield Row("--help, seconds", min(_command_seconds("--help") for _ in range(5)), "", most=0.5)
-    run = ("run", "paper-homogeneous", "--no-report")
-    with tempfile.TemporaryDirectory() as cache:
-        first, later = (_command_seconds(*run, NUMBA_CACHE_DIR=cache) for _ in range(2))
+    yield Row("--help, seconds", min(command_seconds("--help") for _ in range(5)), "", most=0.5)
+    first, later = command_seconds(_TINY, first=True), min(command_seconds(_TINY) for _ in range(3))
     yield Row("a tiny run, seconds", later, f"{first:.0f} s the first time, which compiles")
+
+
+def against(baseline: Path) -> Iterator[Row]:
+    """This checkout's times over those of another, measured in turns."""
+    measures: list[tuple[str, Callable[[Path], float], int, float]] = [
+        ("the manual's allocator", own_allocator_seconds, 3, 1),
+        ("a tiny run", functools.partial(command_seconds, _TINY), 7, 0.65),
+        ("the first demo", functools.partial(command_seconds, "compare demo", first=True), 1, 0.8),
+    ]
+    for what, measure, turns, most in measures:
+        times = [(measure(HERE), measure(baseline)) for _ in range(turns)]
+        ours, theirs = map(min, zip(*times, strict=True))
+        detail = f"{ours:.3g} s and {theirs:.3g} s"
+        yield Row(f"{what}, time over the baseline's", ours / theirs, detail, most=most)
 
 
 SUITE = (throughput, allocators, solvers, scale, files, consortium, parallel, start_up)
@@ -131,12 +148,3 @@ def _ciw_on_tandem() -> Timing:
 
 def _against(what: str, ours: Timing, peer: Timing, least: float) -> Row:
     return Row(what, ours.rate / peer.rate, f"{ours.rate:,.0f} and {peer.rate:,.0f} tasks/s", least)
-
-
-def _command_seconds(*arguments: str, **environment: str) -> float:
-    command = [sys.executable, "-m", "edgesim", *arguments]
-    with tempfile.TemporaryDirectory() as folder:
-        began = time.perf_counter()
-        variables = os.environ | environment
-        subprocess.run(command, cwd=folder, env=variables, check=True, capture_output=True)
-        return time.perf_counter() - began

@@ -1,4 +1,4 @@
-"""Timed runs of edgesim and of Ciw, each with its records kept."""
+"""Timed runs of edgesim, with its records written."""
 
 import math
 import tempfile
@@ -22,6 +22,14 @@ class Timing:
     latency: float
     latency_error: float
 
+    @classmethod
+    def of(cls, seconds: float, latencies: ArrayLike) -> "Timing":
+        """From each task's latency, in order of time."""
+        values = np.asarray(latencies, dtype=float)
+        batches = [batch.mean() for batch in np.array_split(values, 20)]
+        error = float(np.std(batches, ddof=1)) / math.sqrt(len(batches))
+        return cls(seconds, len(values), float(values.mean()), error)
+
     @property
     def rate(self) -> float:
         """Tasks per CPU second."""
@@ -37,32 +45,4 @@ def time_edgesim(scenario: Any, **options: Any) -> Timing:
         began = time.process_time()
         result = edgesim.run(loaded, out=Path(folder, "run"), report=False, **options)
         seconds = time.process_time() - began
-        return _timing(seconds, result.tasks.finish - result.tasks.arrival)
-
-
-def time_ciw(tasks: float, load: float) -> Timing:
-    """The tandem of `workloads.tandem` as two processor-sharing nodes."""
-    import ciw
-
-    network = ciw.create_network(
-        arrival_distributions=[ciw.dists.Exponential(load), None],
-        service_distributions=[ciw.dists.Exponential(1), ciw.dists.Exponential(1)],
-        number_of_servers=[math.inf, math.inf],
-        routing=[[0.0, 1.0], [0.0, 0.0]],
-    )
-    ciw.seed(1)
-    began = time.process_time()
-    simulation = ciw.Simulation(network, node_class=ciw.PSNode)
-    simulation.simulate_until_max_time(tasks / load)
-    records = simulation.get_all_records()
-    seconds = time.process_time() - began
-    arrivals = {r.id_number: r.arrival_date for r in records if r.node == 1}
-    exits = sorted((r.id_number, r.exit_date) for r in records if r.node == 2)
-    return _timing(seconds, [left - arrivals[task] for task, left in exits])
-
-
-def _timing(seconds: float, latencies: ArrayLike) -> Timing:
-    values = np.asarray(latencies, dtype=float)
-    batches = [batch.mean() for batch in np.array_split(values, 20)]
-    error = float(np.std(batches, ddof=1)) / math.sqrt(len(batches))
-    return Timing(seconds, len(values), float(values.mean()), error)
+        return Timing.of(seconds, result.tasks.finish - result.tasks.arrival)
