@@ -3,6 +3,7 @@
 import math
 import tempfile
 import time
+import warnings
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -39,7 +40,7 @@ class Timing:
 def time_edgesim(scenario: Any, **options: Any) -> Timing:
     """A run that writes its result files, after a short one that loads the compiled code."""
     loaded = edgesim.load(scenario)
-    with tempfile.TemporaryDirectory() as folder:
+    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
         brief = {"duration": loaded.horizon / 200}
         edgesim.run(loaded, overrides=brief, out=Path(folder, "warm"), report=False, **options)
         began = time.process_time()

@@ -10,7 +10,10 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any, NoReturn
 
+import numba
+import numpy as np
 import pyarrow as pa
+import simpy
 
 from allocators.core.base import OptionError
 from allocators.core.contract import pass_on_interruption
@@ -181,12 +184,16 @@ def choose_allocator(scenario: Scenario, allocator: Offer | None) -> Choice:
 
 
 def _stamps(scenario: Scenario, started: datetime, seconds: float) -> dict[str, Any]:
-    packages = ("edgesim", "numpy", "numba", "simpy")
+    libraries = {module.__name__: module.__version__ for module in (np, numba, simpy)}
     return {
         "started": started.isoformat(timespec="seconds"),
         "wall_seconds": seconds,
         "platform": platform.platform(),
-        "versions": {"python": platform.python_version()} | {p: version(p) for p in packages},
+        "versions": {
+            "python": platform.python_version(),
+            "edgesim": version("edgesim"),
+            **libraries,
+        },
         "input_digests": {str(path): digest for path, digest in scenario.input_digests.items()},
     }
 

@@ -56,7 +56,7 @@ class Admm(Native):
 
     def address(self) -> int:
         """The paper's own algorithms are plain Python."""
-        return 0 if self._as_published else address_of(type(self).decide)
+        return 0 if self._as_published else super().address()
 
     @classmethod
     def variant_defaults(cls, variant: str) -> dict[str, Any]:
@@ -104,7 +104,7 @@ class Pinned(Admm):
         return super().address() and address_of(decide_pinned)
 
     def addresses(self) -> tuple[int, int]:
-        return super().address(), 0
+        return address_of(type(self).decide), 0
 
 
 @kernel

@@ -44,6 +44,11 @@ def inlined(function: Function) -> Function:
     return cast(Function, numba.njit(inline="always", **_IEEE)(function))
 
 
+def machine_code(function: Function, *arguments: object) -> Function:
+    """An entry, compiled for arguments of these very types, which it then need not check."""
+    return cast(Function, cast(Any, function).compile(tuple(map(numba.typeof, arguments))))
+
+
 def _cached(function: Function, **options: bool) -> Function:
     compiled = numba.njit(no_cfunc_wrapper=True, **_IEEE, **options)(function)
     if folder := _cache_folder(function.__module__.partition(".")[0]):

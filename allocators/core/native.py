@@ -58,8 +58,9 @@ class Native(Allocator):
         self.memory = np.zeros(MEMORY)
 
     def address(self) -> int:
-        """Of the kernel that does all that `allocate` does; 0 if there is none."""
-        return address_of(type(self).decide) if type(self).allocate is Native.allocate else 0
+        """Of the kernel that does all that `allocate` does; 0 if a subclass does more."""
+        ours = type(self).allocate.__module__.startswith("allocators.")
+        return address_of(type(self).decide) if ours else 0
 
     def addresses(self) -> tuple[int, int]:
         """Of the code that the kernel calls."""

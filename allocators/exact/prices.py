@@ -15,7 +15,7 @@ from allocators.core.physics import Floats
 from allocators.p1.roots import within_bracket
 from allocators.p1.scaled import (
     NO_SHARE,
-    ROUNDING,
+    SHARE_ROUNDING,
     G,
     P,
     Scaled,
@@ -70,8 +70,8 @@ def _clear_both(scaled: Scaled, spare: Floats) -> tuple[float, float, int]:
             low = cpu_price
         else:
             high = cpu_price
-        cleared = abs(excess) <= 1e-11 * slack + ROUNDING * scaled.cpu
-        if cleared or low >= high * (1.0 - ROUNDING) or step == _MOST_STEPS - 1:
+        cleared = abs(excess) <= 1e-11 * slack + SHARE_ROUNDING * scaled.cpu
+        if cleared or low >= high * (1.0 - SHARE_ROUNDING) or step == _MOST_STEPS - 1:
             break
         # Use above the least falls as 1 / price^2, so its inverse root is nearly a straight line.
         above = max(slack + excess, 0.0)
@@ -101,7 +101,7 @@ def _clear_band(
             low = band_price
         else:
             high = band_price
-        cleared = abs(excess) <= ROUNDING * scaled.band + 1e-15 * slope * band_price
+        cleared = abs(excess) <= SHARE_ROUNDING * scaled.band + 1e-15 * slope * band_price
         if cleared or low >= high * (1.0 - 1e-15) or trials == _MOST_STEPS:
             return band_price, trials
         # Demand is nearly a straight line in 1 / sqrt(price).

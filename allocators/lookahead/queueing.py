@@ -9,7 +9,7 @@ from allocators.core.compiled import kernel
 from allocators.core.physics import GRACE, Floats
 from allocators.core.sorting import Indices, in_order
 
-ROUNDING = 1.0 + GRACE / 2  # work may exceed the time for it by this factor
+LEEWAY = 1.0 + GRACE / 2  # work may exceed the time for it by this factor
 
 
 @kernel
@@ -27,12 +27,12 @@ def side_by_side(jobs: Indices, work: Floats, due: Floats, burden: Floats) -> In
     total = 0.0
     for job in jobs:
         total += work[job] / due[job]
-    if total <= ROUNDING:
+    if total <= LEEWAY:
         return jobs
     order = in_order(jobs, burden[None])
     kept, total = 0, 0.0
     for job in order:
-        if total + work[job] / due[job] <= ROUNDING:
+        if total + work[job] / due[job] <= LEEWAY:
             total += work[job] / due[job]
             order[kept] = job
             kept += 1
@@ -48,10 +48,10 @@ def in_turn(jobs: Indices, work: Floats, due: Floats, burden: Floats) -> Indices
     order = in_order(jobs, due[None])
     kept, busy = 0, 0.0
     for job in order:  # those kept so far move to the front
-        if not work[job] <= due[job] * ROUNDING:
+        if not work[job] <= due[job] * LEEWAY:
             continue
         order[kept], kept, busy = job, kept + 1, busy + work[job]
-        while kept and order[kept - 1] == job and busy > due[job] * ROUNDING:
+        while kept and order[kept - 1] == job and busy > due[job] * LEEWAY:
             victim = 0
             for place in range(kept):
                 victim = place if burden[order[place]] > burden[order[victim]] else victim
@@ -69,7 +69,7 @@ def on_grid(work: Floats, due: Floats, hold: float) -> tuple[Floats, Floats]:
     held, last_epoch = np.empty(len(work)), np.empty(len(work))
     for job in range(len(work)):
         held[job] = work[job] * max(hold / due[job], 1.0)
-        last_epoch[job] = max(np.floor(due[job] / hold * ROUNDING), 1.0) * hold
+        last_epoch[job] = max(np.floor(due[job] / hold * LEEWAY), 1.0) * hold
     return held, last_epoch
 
 

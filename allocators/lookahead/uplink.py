@@ -10,7 +10,7 @@ from allocators.core.problem import BCFL, CYCLES, DEADLINE, OVERDUE, is_on_air
 from allocators.core.sorting import Indices
 from allocators.lookahead.forecast import Forecast
 from allocators.lookahead.queueing import (
-    ROUNDING,
+    LEEWAY,
     burden_of,
     grant,
     in_turn,
@@ -168,5 +168,5 @@ def _predict_ends(
     busy = 0.0
     for job in order:
         busy += airtime[job]
-        within_epoch = airtime[job] <= alpha[job] * hold * ROUNDING
+        within_epoch = airtime[job] <= alpha[job] * hold * LEEWAY
         upload_end[job] = airtime[job] / alpha[job] if within_epoch else max(busy, hold)

@@ -7,7 +7,7 @@ import numpy as np
 from allocators.core.compiled import kernel
 from allocators.core.physics import Floats
 from allocators.lookahead.forecast import Forecast
-from allocators.lookahead.queueing import ROUNDING
+from allocators.lookahead.queueing import LEEWAY
 
 _LEAST_ROOM = 0.05  # of a resource; keeps a division finite when the resource is full
 
@@ -15,7 +15,7 @@ _LEAST_ROOM = 0.05  # of a resource; keeps a division finite when the resource i
 @kernel
 def is_possible(airtime: float, computing: float, deadline: float) -> bool:
     """Whether the job could still be on time with the server to itself."""
-    return airtime + computing <= deadline * ROUNDING
+    return airtime + computing <= deadline * LEEWAY
 
 
 @kernel
@@ -54,6 +54,6 @@ def training_due(airtime: float, computing: float, deadline: float, forecast: Fo
     due = computing + slack - min(wanted, max(fair, min(forecast.hold, slack / 2)))
     if forecast.hold > 0.0:
         last_epoch = np.floor((deadline - airtime) / forecast.hold) * forecast.hold
-        if computing <= last_epoch * ROUNDING:
+        if computing <= last_epoch * LEEWAY:
             due = min(due, last_epoch)
     return float(due)

@@ -26,7 +26,7 @@ from allocators.mc_admm.steps import (
 from allocators.p1.scaled import (
     COLUMN,
     NO_SHARE,
-    ROUNDING,
+    SHARE_ROUNDING,
     Scaled,
     U,
     V,
@@ -154,4 +154,4 @@ def _warm_start(
 @kernel
 def _cheaper(scaled: Scaled, spare: Floats, other: Floats) -> bool:
     """Whether `spare` costs less beyond rounding; never if its cost is not a number."""
-    return totals(scaled, spare)[2] < totals(scaled, other)[2] * (1.0 - ROUNDING)
+    return totals(scaled, spare)[2] < totals(scaled, other)[2] * (1.0 - SHARE_ROUNDING)

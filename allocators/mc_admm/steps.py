@@ -10,7 +10,7 @@ import math
 from allocators.core.compiled import kernel
 from allocators.core.physics import Floats
 from allocators.p1.roots import within_bracket
-from allocators.p1.scaled import NO_SHARE, ROUNDING, G, P, Scaled, U, V
+from allocators.p1.scaled import NO_SHARE, SHARE_ROUNDING, G, P, Scaled, U, V
 
 # Rows of the state; a column is a job. PROXIMAL is beta for a BCFL job and 0 for an MEC task.
 # PIVOT is the spare band at which penalties are taken: it follows A, but falls by half at most.
@@ -123,7 +123,7 @@ def measure(scaled: Scaled, state: Floats, prices: Prices) -> tuple[float, float
         pull = radio + cpu_cost * slope - band_price
         curvature = 2.0 * (radio / (u + a) + cpu_cost * slope / a + g * slope * slope)
         gain += pull * max(pull / curvature, -a)
-        waste += cpu_cost * max(c * (1.0 - ROUNDING) - slope * a, 0.0)
+        waste += cpu_cost * max(c * (1.0 - SHARE_ROUNDING) - slope * a, 0.0)
     slack = math.sqrt(1.0 - scaled.least_cpu / scaled.cpu)
     primal = max(
         _mismatch(band_excess, scaled.band, band_price / cost, slack),
@@ -135,8 +135,8 @@ def measure(scaled: Scaled, state: Floats, prices: Prices) -> tuple[float, float
 @kernel
 def _mismatch(excess: float, room: float, price: float, slack: float) -> float:
     """An excess or a shortfall at its price; an excess also counts against the room, if free."""
-    priced = price * max(abs(excess) - ROUNDING * room, 0.0)
-    return max(priced, (excess - ROUNDING) / (room * slack))
+    priced = price * max(abs(excess) - SHARE_ROUNDING * room, 0.0)
+    return max(priced, (excess - SHARE_ROUNDING) / (room * slack))
 
 
 @kernel
@@ -196,7 +196,7 @@ def _minimise(
                 gradient -= cpu_cost * slope
                 curvature += 2.0 * g * slope**2 * across / (across + 2.0 * g)
         step = -gradient / curvature
-        if abs(step) <= 1e-9 * a or low >= high * (1.0 - ROUNDING):
+        if abs(step) <= 1e-9 * a or low >= high * (1.0 - SHARE_ROUNDING):
             a += step if abs(step) <= 1e-9 * a else 0.0
             return a, max(free - slope * step, u * v / a)
         if gradient < 0.0:

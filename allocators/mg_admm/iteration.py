@@ -29,7 +29,7 @@ from allocators.mg_admm.limits import (
 )
 from allocators.mg_admm.optimality import dual_bound, dual_residual
 from allocators.mg_admm.penalties import balance, set_penalties
-from allocators.mg_admm.region import ROUNDING, least_load, repair, stretch_deadlines
+from allocators.mg_admm.region import LIMIT_ROUNDING, least_load, repair, stretch_deadlines
 from allocators.mg_admm.triage import cover_second_stage, plan_best_effort
 from allocators.p1.triage import share_leftovers
 
@@ -171,7 +171,7 @@ def _starting_multipliers(
     for pool in range(2):
         x, y = shares[BAND, pool], shares[CPU, pool]
         for row in range(len(limits)):
-            time_left = 1.0 + ROUNDING - part(limits[row, BAND], x)
+            time_left = 1.0 + LIMIT_ROUNDING - part(limits[row, BAND], x)
             if limits[row, POOL] == pool and limits[row, CPU] / time_left >= y > 0.0:
                 slope = 2.0 * weights[CPU, pool] * y + cpu_price
                 limits[row, MULTIPLIER] = slope * y * y / limits[row, CPU]

@@ -6,7 +6,7 @@ from allocators.core.compiled import kernel
 from allocators.core.physics import Floats
 from allocators.mg_admm.limits import BAND, BCFL_POOL, CPU, MEC_POOL, POOL, part
 
-ROUNDING = 1e-13  # relative
+LIMIT_ROUNDING = 1e-13  # relative
 _WIDEST_RATIO = 1e40
 
 
@@ -71,7 +71,7 @@ def least_cpu(limits: Floats, pool: int, x: float) -> float:
     y = 0.0
     for row in range(len(limits)):
         if limits[row, POOL] == pool:
-            time_left = 1.0 + ROUNDING - part(limits[row, BAND], x)
+            time_left = 1.0 + LIMIT_ROUNDING - part(limits[row, BAND], x)
             if not time_left > 0.0:
                 return math.inf
             y = max(y, limits[row, CPU] / time_left)
@@ -93,7 +93,7 @@ def repair(limits: Floats, inside: Floats, wanted: Floats, shares: Floats) -> No
         shares[BAND, BCFL_POOL] = (1.0 - mix) * wanted_bcfl + mix * safe_bcfl
         for pool in range(2):
             shares[CPU, pool] = least_cpu(limits, pool, shares[BAND, pool])
-        if shares[CPU, MEC_POOL] + shares[CPU, BCFL_POOL] > 1.0 + ROUNDING:
+        if shares[CPU, MEC_POOL] + shares[CPU, BCFL_POOL] > 1.0 + LIMIT_ROUNDING:
             too_little = mix
         elif attempt == 0:
             return

@@ -21,7 +21,7 @@ from allocators.p1.triage import Plan
 U, V, P, G, COLUMN = range(5)  # rows of Scaled.jobs; COLUMN is the job's place in the problem
 
 NO_SHARE = 1e-100  # stands for a spare share of zero, and can be divided by
-ROUNDING = 2e-14  # relative error of a sum of shares
+SHARE_ROUNDING = 2e-14  # relative error of a sum of shares
 
 _MARGIN = 1e-11  # the least gap between load and capacity: prices are infinite at the very edge
 _LEAST_SHARE = 1e-30  # keeps powers of `u` and `v` from underflowing
@@ -122,7 +122,7 @@ def repair(scaled: Scaled, spare: Floats) -> None:
     for job in range(len(spare)):
         spare[job] *= scaled.band / band
     cpu *= band / scaled.band
-    if cpu > scaled.cpu * (1.0 + ROUNDING):
+    if cpu > scaled.cpu * (1.0 + SHARE_ROUNDING):
         # The CPU needed is convex in the spare band, so this part of the way is enough.
         _blend_with_least_cpu(scaled, spare, (cpu - scaled.cpu) / (cpu - scaled.least_cpu))
 

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 from simpy.events import URGENT
 
+from allocators.core.compiled import machine_code
 from allocators.core.physics import Floats
 from allocators.core.problem import Problem
 from allocators.loading.plugins import Choice
@@ -40,6 +41,7 @@ class Engine:
         self.dispatchers = [Dispatcher(scenario, name, choice) for name in scenario.servers]
         for dispatcher, server in zip(self.dispatchers, self.world.servers, strict=True):
             dispatcher.install(server)
+        self._loop = machine_code(loop.run, self.world, 0, 0, 0.0, 0, *_AT_ONCE)
         self._chunks: Iterator[Floats] = iter(())
         self._watchers: dict[tuple[bool, int], Watcher] = {}  # by whether it is BCFL work, and id
         self._work_names: list[str] = []  # kept for the log alone
@@ -82,7 +84,7 @@ class Engine:
     def problem(self, index: int) -> Problem:
         """A server's jobs as of now. A copy is advanced, so that looking changes nothing."""
         copy, now = copy_of_server(self.world, index), float(self.clock.now)
-        count = loop.run(copy, state.LOOK, 0, now, 0, *_AT_ONCE)[2]
+        count = self._loop(copy, state.LOOK, 0, now, 0, *_AT_ONCE)[2]
         return self.dispatchers[index].problem(copy, count, now)
 
     def drain(self) -> float:
@@ -92,7 +94,7 @@ class Engine:
         while clock.unfinished or clock.loop_next[0] < math.inf or clock.peek() <= clock.now:
             clock.step()
         end = max(horizon, float(self.world.servers["last_departure"].max()))
-        loop.run(self.world, state.CLOSE, 0, end, 0, *_AT_ONCE)
+        self._loop(self.world, state.CLOSE, 0, end, 0, *_AT_ONCE)
         self._buffer.close(int(self.world.loop["arrived"][0]))
         self._flush_log()
         return end
@@ -105,11 +107,10 @@ class Engine:
     def _play_until(self, limit: Moment, request: int = state.RESUME, index: int = 0) -> None:
         clock, world, (until, rank) = self.clock, self.world, limit
         while True:
-            now, booked = clock.lend()
-            news, index, count, now, booked, *upcoming = loop.run(
-                world, request, index, now, booked, until, rank
+            news, index, count, now, booked, upcoming = self._loop(
+                world, request, index, *clock.lend(), until, rank
             )
-            clock.take_back(now, booked, (upcoming[0], int(upcoming[1])))
+            clock.take_back(now, booked, upcoming)
             if news != state.DECIDE:
                 break
             self._deciding, request = True, state.ADOPT

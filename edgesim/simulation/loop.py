@@ -44,7 +44,7 @@ from edgesim.workload.columns import ARRIVAL, BITS, SERVER
 # A step of one job, or of one job in one iteration, takes some tens of nanoseconds.
 _STEPS_PER_PAUSE, _STEPS_PER_EVENT, _STEPS_IN_PYTHON = 2**19, 8, 2**11
 
-Pause = tuple[int, int, int, float, int, float, int]
+Pause = tuple[int, int, int, float, int, tuple[float, int]]
 
 
 @bare_entry
@@ -73,7 +73,7 @@ def run(
         if loop.steps > _STEPS_PER_PAUSE and not news:  # for Ctrl-C and the progress bar
             loop.steps, news = 0, TIRED
     active = world.servers[index].active
-    return news, index, active, loop.now, loop.booked, calendar[1].time, calendar[1].rank
+    return news, index, active, loop.now, loop.booked, (calendar[1].time, calendar[1].rank)
 
 
 @kernel
