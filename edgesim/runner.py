@@ -3,12 +3,12 @@
 import platform
 import tempfile
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from datetime import UTC, datetime
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import Any, NamedTuple, NoReturn
 
 import numba
 import numpy as np
@@ -19,7 +19,7 @@ from allocators.core.base import OptionError
 from allocators.core.contract import pass_on_interruption
 from allocators.loading.plugins import Choice, Offer, choose
 from allocators.loading.registry import is_file_reference
-from edgesim.advice.gathering import advise
+from edgesim.advice.gathering import advice_on, give
 from edgesim.errors import AllocatorError, EdgesimError, InputError
 from edgesim.results import Result
 from edgesim.results.columns import Columns, to_arrow
@@ -49,21 +49,30 @@ def run(
     scenario's. `overrides` maps dotted keys to values. With `out` the results and the report are
     written to that folder; without it nothing is written. `progress` is called with 0 to 1.
     """
-    loaded, choice = prepare(scenario, allocator, with_seed(overrides, seed))
-    return Run(loaded, choice, out, overwrite, log_allocations, report).finish(progress)
+    prepared = prepare(scenario, allocator, with_seed(overrides, seed))
+    return Run(prepared, out, overwrite, log_allocations, report).finish(progress)
+
+
+class Prepared(NamedTuple):
+    """All that a run needs, and what looks wrong with it."""
+
+    scenario: Scenario
+    choice: Choice
+    advice: Sequence[str] = ()
 
 
 def prepare(
     source: Source, allocator: Offer | None, overrides: Mapping[str, Any], fed: bool = False
-) -> tuple[Scenario, Choice]:
-    """Read and check all that a run needs, and warn of what looks wrong.
+) -> Prepared:
+    """Read and check the scenario and the allocator.
 
     A run that is `fed` gets tasks from the user's processes, beside any that the scenario has.
     """
     scenario = read_scenario(source, overrides) if fed else load(source, overrides)
     choice = choose_allocator(scenario, allocator)
-    advise({"": scenario}, overrides, [choice.short_name], fed)
-    return scenario, choice
+    return Prepared(
+        scenario, choice, advice_on({"": scenario}, overrides, [choice.short_name], fed)
+    )
 
 
 class Run:
@@ -71,13 +80,13 @@ class Run:
 
     def __init__(
         self,
-        scenario: Scenario,
-        choice: Choice,
+        prepared: Prepared,
         out: str | Path | None = None,
         overwrite: bool = False,
         log_allocations: bool = False,
         report: bool = False,
     ) -> None:
+        scenario, choice, advice = prepared
         self._scenario, self._choice, self._report = scenario, choice, report
         self._out = None if out is None else Path(out)
         self._started, self._clock = datetime.now(UTC), time.perf_counter()
@@ -88,6 +97,7 @@ class Run:
             self._folder = self._out and self._files.enter_context(staged(self._out, overwrite))
             self._csv = self._folder and self._files.enter_context(CsvFolder(self._folder))
         with self.guarded():
+            give(advice)
             self.recording = Recording(scenario, choice, self._write, log_allocations)
 
     def finish(self, progress: Progress | None = None) -> Result:

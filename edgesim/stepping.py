@@ -79,9 +79,10 @@ class Simulation:
         log_allocations: bool = False,
         report: bool = True,
     ) -> None:
-        self._scenario, choice = prepare(scenario, allocator, with_seed(overrides, seed), fed=True)
+        prepared = prepare(scenario, allocator, with_seed(overrides, seed), fed=True)
+        self._scenario = prepared.scenario
         folder = None if out is None else Path(out).absolute()  # the caller may move between steps
-        self._run = Run(self._scenario, choice, folder, overwrite, log_allocations, report)
+        self._run = Run(prepared, folder, overwrite, log_allocations, report)
         self._recording = recording = self._run.recording
         self.env = self._clock = recording.engine.clock
         views = {name: ServerView(recording, i, name) for i, name in enumerate(recording.servers)}

@@ -59,8 +59,8 @@ class Native(Allocator):
 
     def address(self) -> int:
         """Of the kernel that does all that `allocate` does; 0 if a subclass does more."""
-        ours = type(self).allocate.__module__.startswith("allocators.")
-        return address_of(type(self).decide) if ours else 0
+        author = next(kind for kind in type(self).__mro__ if "allocate" in vars(kind))
+        return address_of(type(self).decide) if author.__module__.startswith("allocators.") else 0
 
     def addresses(self) -> tuple[int, int]:
         """Of the code that the kernel calls."""

@@ -23,13 +23,13 @@ def of_idle_keys(
     return [f"{key} has no effect: {first[key]}" for key in idle]
 
 
-def advise(
+def advice_on(
     scenarios: Mapping[str, Scenario],
     overrides: Mapping[str, Any],
     allocators: Collection[str],
     fed: bool = False,
-) -> None:
-    """Warn before running. A sweep has several scenarios, by the settings that tell them apart.
+) -> list[str]:
+    """All the warnings. A sweep has several scenarios, by the settings that tell them apart.
 
     If the run is `fed` by the user's processes, any key may bear on their tasks.
     """
@@ -41,8 +41,13 @@ def advise(
     texts += [_placed(text, where, len(scenarios)) for text, where in places.items()]
     if len(texts) > MOST_WARNINGS:
         texts[MOST_WARNINGS:] = [f"and {len(texts) - MOST_WARNINGS:,} more; see `edgesim check`"]
-    for text in texts:
-        warnings.warn(text, stacklevel=3)
+    return texts
+
+
+def give(advice: Sequence[str]) -> None:
+    """Warn, once nothing can refuse the run any more, so that an error stands alone."""
+    for text in advice:
+        warnings.warn(text, stacklevel=4)
 
 
 def _placed(text: str, places: list[str], points: int) -> str:

@@ -37,13 +37,13 @@ def run(
     from edgesim.runner import Run, prepare
 
     with redirect_stdout(sys.stderr):
-        loaded, choice = prepare(scenario, allocator, overrides)
+        prepared = prepare(scenario, allocator, overrides)
     with (
-        destination(out, loaded.name) as folder,
-        progress_bar(loaded.name) as progress,
+        destination(out, prepared.scenario.name) as folder,
+        progress_bar(prepared.scenario.name) as progress,
         redirect_stdout(sys.stderr),  # what a user's allocator prints is not a result
     ):
-        job = Run(loaded, choice, folder, overwrite, log_allocations, not no_report)
+        job = Run(prepared, folder, overwrite, log_allocations, not no_report)
         summary = job.finish(progress).summary
     if json:
         print_json(summary)

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from allocators.core.base import require_count
+from edgesim.advice.gathering import give
 from edgesim.errors import EdgesimError, InputError
 from edgesim.experiments import cluster, folder, frames, local
 from edgesim.experiments.experiment import Experiment
@@ -44,6 +45,7 @@ def execute(
     with ExitStack() as stack:
         client = None if scheduler is None else stack.enter_context(cluster.connect(scheduler))
         earlier = stack.enter_context(folder.opened(out, plan, overwrite)) if out else {}
+        give(plan.advice)
         ended = _EndedRuns(plan, earlier, progress or _ignore)
         if earlier:
             tell(f"{out} already has {len(earlier):,} of the {ended.total:,} runs; keeping them.")

@@ -5,14 +5,14 @@ import itertools
 import json
 import math
 import re
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 from allocators.core.base import require_count
 from allocators.loading import registry
 from allocators.loading.plugins import Choice
-from edgesim.advice.gathering import advise
+from edgesim.advice.gathering import advice_on
 from edgesim.errors import InputError
 from edgesim.experiments.allocator_list import Allocators, choose_all, listed
 from edgesim.scenario import Scenario, load, setting
@@ -50,6 +50,7 @@ class Plan:
     replications: int
     units: dict[str, str]
     log_allocations: bool
+    advice: Sequence[str] = ()
 
     @property
     def kind(self) -> str:
@@ -136,8 +137,7 @@ def make_plan(
                 f"{', '.join(plan.allocators)}; list its allocator with --allocators"
             )
     running = [choice.short_name for choice in points[0].choices.values()]
-    advise(scenarios, overrides | grid, running)
-    return plan
+    return replace(plan, advice=advice_on(scenarios, overrides | grid, running))
 
 
 def _reaches(key: str, points: list[GridPoint]) -> bool:

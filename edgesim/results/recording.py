@@ -54,15 +54,7 @@ class Recording:
 def write_inputs(scenario: Scenario, choice: Choice, folder: Path) -> None:
     """Write the scenario as it ran, and its network."""
     (folder / "scenario.toml").write_bytes(scenario.to_toml(choice.reference).encode())
-    nodes = [
-        {"id": node} | {key: data[key] for key in ("label", "x", "y") if key in data}
-        for node, data in scenario.network.nodes(data=True)
-    ]
-    links = [
-        {"source": source, "target": target, "latency": data["latency"]}
-        for source, target, data in scenario.network.edges(data=True)
-    ]
-    write_json({"nodes": nodes, "links": links}, folder / "topology.json")
+    write_json(scenario.topology_document(), folder / "topology.json")
 
 
 def write_json(content: dict[str, Any], path: Path) -> None:

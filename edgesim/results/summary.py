@@ -10,6 +10,7 @@ from allocators.core.physics import GRACE, Floats, energy_bound, full_rate
 from edgesim.consortium import Consortium
 from edgesim.results.ratios import with_totals
 from edgesim.results.result import FORMAT
+from edgesim.results.summary_keys import Latency, Solver
 from edgesim.scenario import Scenario
 from edgesim.simulation.engine import Engine
 from edgesim.simulation.server import Server
@@ -56,7 +57,7 @@ class TaskTotals:
 
     def latency(self) -> dict[str, float | None]:
         """The mean and percentiles over finished tasks."""
-        keys = ("mean", "p50", "p95", "p99")
+        keys = Latency.model_fields
         seconds = np.concatenate([np.empty(0), *self._latencies])
         if not len(seconds):
             return dict.fromkeys(keys)
@@ -89,8 +90,7 @@ def summarise(
     }
     parts = next(iter(servers.values()))["energy"]
     energy = {part: sum(server["energy"][part] for server in servers.values()) for part in parts}
-    counts = ("epochs", "iterations", "infeasible", "unconverged")
-    solver = {name: int(engine.world.servers[name].sum()) for name in counts}
+    solver = {name: int(engine.world.servers[name].sum()) for name in Solver.model_fields}
     summary = {
         "format": FORMAT,
         "scenario": scenario.name,
