@@ -32,8 +32,7 @@ def perform(plan: Plan, run: Run, home: Path | None, progress: Progress | None =
         try:
             scenario = load(point.scenario, {"seed": plan.seed(run)})
             simulation = runner.Run(
-                scenario,
-                point.choices[run.allocator],
+                runner.Prepared(scenario, point.choices[run.allocator]),
                 out=home and home / plan.folder(run),
                 overwrite=True,  # a worker may have died between saving this run and saying so
                 log_allocations=plan.log_allocations,

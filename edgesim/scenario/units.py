@@ -79,7 +79,7 @@ def to_si(given: object, kind: Kind) -> float:
     if isinstance(given, str):
         value = _parse(given, kind)
     elif isinstance(given, numbers.Real) and not isinstance(given, bool):
-        value = math.inf if abs(given) > 10**300 else float(given)  # type: ignore[operator]
+        value = math.inf if isinstance(given, int) and abs(given) > 10**300 else float(given)
     else:
         raise ValueError(f"{shown} is not {kind.noun}; write it like {kind.example}")
     if not abs(value) <= LARGEST:

@@ -56,6 +56,11 @@ class Clock(simpy.Environment):
         else:
             super().step()
 
+    @property
+    def queued(self) -> int:
+        """The number of SimPy's events to come."""
+        return len(self._queue)
+
     def lend(self) -> tuple[float, int]:
         """The time and the count of booked events, for the loop to carry on."""
         return float(self._now), next(self._eid)

@@ -52,13 +52,15 @@ class Dispatcher:
 
     def problem(self, world: World, count: int, now: float) -> Problem:
         """A copy of the job table that the loop has written, which its reader may change."""
-        bandwidth, cpu, gamma = self._capacity
-        return problem_of_table(bandwidth, cpu, gamma, _rows(world, count)[:ROWS].copy(), now)
+        return problem_of_table(*self._capacity, _rows(world, count)[:ROWS].copy(), now)
 
     def decide(self, world: World, count: int, now: float) -> None:
         """Put the problem to the allocator, and write its answer where the loop expects it."""
+        rows = _rows(world, count)
         try:
-            answer = self.allocator.allocate(self.problem(world, count, now))
+            answer = self.allocator.allocate(
+                problem_of_table(*self._capacity, rows[:ROWS].copy(), now)
+            )
         except (Exception, SystemExit) as error:
             pass_on_interruption(error)
             raise self._error(world, count, now, describe_exception(error)) from error
@@ -72,7 +74,6 @@ class Dispatcher:
         if not well_formed:
             fault = allocation_fault(self.problem(world, count, now), answer)
             raise self._error(world, count, now, fault)
-        rows = _rows(world, count)
         rows[ROWS], rows[ROWS + 1] = alpha, f
 
     def refusal(self, world: World, count: int, now: float, reason: int) -> AllocatorError:

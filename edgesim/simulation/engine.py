@@ -113,9 +113,11 @@ class Engine:
             clock.take_back(now, booked, upcoming)
             if news != state.DECIDE:
                 break
-            self._deciding, request = True, state.ADOPT
+            self._deciding, request, queued = True, state.ADOPT, clock.queued
             self.dispatchers[index].decide(world, count, now)
             self._deciding = False
+            if clock.queued != queued:  # the allocator signalled a process, which may be due first
+                until, rank = _AT_ONCE
         if news:
             self._attend(news, index, count, now)
 

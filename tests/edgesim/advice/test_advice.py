@@ -8,6 +8,7 @@ from typer.testing import CliRunner
 
 import edgesim
 from edgesim.cli.app import app
+from edgesim.runner import prepare
 from edgesim.scenario.document import bundled
 
 RADIO = {"power": 1, "gain": 3}
@@ -86,7 +87,7 @@ def test_one_warning_names_the_cause(overrides, allocator, said):
 def test_bundled_scenarios_and_their_saved_copies_draw_no_warning(name, tmp_path):
     (tmp_path / "saved.toml").write_text(edgesim.load(name).to_toml("fixed"))
     for source in name, tmp_path / "saved.toml":
-        edgesim.runner.prepare(source, None, {})
+        assert prepare(source, None, {}).advice == []
 
 
 def command(tmp_path, name, *arguments):
