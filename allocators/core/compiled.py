@@ -46,7 +46,14 @@ def inlined(function: Function) -> Function:
 
 def machine_code(function: Function, *arguments: object) -> Function:
     """An entry, compiled for arguments of these very types, which it then need not check."""
-    return cast(Function, cast(Any, function).compile(tuple(map(numba.typeof, arguments))))
+    return cast(Function, compiled_for(function, tuple(map(numba.typeof, arguments))).entry_point)
+
+
+def compiled_for(function: Any, types: tuple[Any, ...]) -> Any:
+    """Numba's record of an entry for these types, compiled or loaded if it is not there yet."""
+    if types not in function.overloads:
+        function.compile(types)
+    return function.overloads[types]
 
 
 def _cached(function: Function, **options: bool) -> Function:

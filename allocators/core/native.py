@@ -14,6 +14,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from allocators.core.base import Allocator, Setting
+from allocators.core.compiled import compiled_for
 from allocators.core.contract import STATUSES
 from allocators.core.physics import Floats
 from allocators.core.problem import Allocation, Problem
@@ -104,9 +105,7 @@ def history_of(log: Floats, iterations: int) -> dict[str, Floats] | None:
 
 def address_of(decide: Any) -> int:
     """Compile a kernel, or load it from the cache, and return where its machine code lies."""
-    if _ARGUMENTS not in decide.overloads:
-        decide.compile(_ARGUMENTS)
-    compiled = decide.overloads[_ARGUMENTS]
+    compiled = compiled_for(decide, _ARGUMENTS)
     if [*map(numba.types.unliteral, compiled.signature.return_type)] != [*_VERDICT]:
         raise TypeError(f"{decide.__name__} returns {compiled.signature.return_type}")
     return int(compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name))

@@ -6,7 +6,10 @@ from pathlib import Path
 import numpy as np
 
 from allocators import Problem, Setting
+from allocators.core.native import context_of
 from allocators.loading.registry import create
+from allocators.p1.scaled import scale
+from allocators.p1.triage import make_plan
 
 REFERENCE = Path(__file__).parent / "reference"
 OPTIMA = {
@@ -60,3 +63,9 @@ def assert_within_capacity(problem, allocation):
 def assert_feasible(problem, allocation):
     assert_within_capacity(problem, allocation)
     assert on_time(problem, allocation).all()
+
+
+def without_units(problem):
+    """P1 as its solvers see it. Outside a kernel, only a record array has fields as attributes."""
+    context = np.rec.array(context_of(problem, Setting()))[()]
+    return scale(problem._table, problem.cpu, problem.gamma, make_plan(context, problem._table))

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-import allocators.core.compiled
+from allocators.core import compiled, shortcuts
 
 KERNEL = """
 from allocators.core.compiled import entry
@@ -27,7 +27,8 @@ PLAIN = "from allocators.constant import FACTOR"
 def package(tmp_path):
     folder = tmp_path / "install" / "allocators"
     (folder / "core").mkdir(parents=True)
-    shutil.copy(allocators.core.compiled.__file__, folder / "core")
+    for module in compiled, shortcuts:
+        shutil.copy(module.__file__, folder / "core")
     (folder / "__init__.py").touch()
     (folder / "user.py").write_text(KERNEL.format(importing=PLAIN))
     (folder / "constant.py").write_text("FACTOR = 2")

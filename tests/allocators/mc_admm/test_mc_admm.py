@@ -5,11 +5,9 @@ import pytest
 from scipy.optimize import minimize
 
 from allocators import OptionError, Setting
-from allocators.core.native import context_of
 from allocators.loading.registry import create
 from allocators.mc_admm import steps
-from allocators.p1.scaled import feasible_start, scale
-from allocators.p1.triage import make_plan
+from allocators.p1.scaled import feasible_start
 from benchmarks.problems import generate, solve_with_clarabel
 from tests.support.problems import (
     OPTIMA,
@@ -20,6 +18,7 @@ from tests.support.problems import (
     reference,
     small,
     started,
+    without_units,
 )
 
 PAPER = reference("paper-heterogeneous")
@@ -108,10 +107,7 @@ def test_a_misleading_warm_start_does_no_harm():
 def test_the_steps_minimise_the_augmented_lagrangian(prices):
     """One iteration against SciPy's solution of the same subproblems."""
     problem = small(bits=[10, 30, 20], cycles=[20, 10, 25])
-    table = problem._table
-    scaled = scale(
-        table, problem.cpu, problem.gamma, make_plan(context_of(problem, Setting()), table)
-    )
+    scaled = without_units(problem)
     u, v, p, g = scaled.jobs[:4]
     a = feasible_start(scaled)
     last, copy = np.array([a, u * v / a]), np.array([1.3 * a, [0.3, 0.02, 0.2]])

@@ -3,11 +3,9 @@
 import numpy as np
 import pytest
 
-from allocators import Allocation, Setting
-from allocators.core.native import context_of
+from allocators import Allocation
 from allocators.exact.prices import _dual_bound
-from allocators.p1.scaled import feasible_start, scale
-from allocators.p1.triage import make_plan
+from allocators.p1.scaled import feasible_start
 from benchmarks.problems import generate, solve_with_clarabel
 from tests.support.problems import (
     OPTIMA,
@@ -17,6 +15,7 @@ from tests.support.problems import (
     changed,
     reference,
     small,
+    without_units,
 )
 
 FEASIBLE = [name for name, energy in OPTIMA.items() if energy is not None]
@@ -109,10 +108,7 @@ def test_cvxpy_agrees(jobs, load):
 def test_the_certificate_never_exceeds_the_optimum(name):
     """The dual bound must hold for wrong prices and responses, or a failed search could pass."""
     problem, rng = reference(name), np.random.default_rng(0)
-    table = problem._table
-    scaled = scale(
-        table, problem.cpu, problem.gamma, make_plan(context_of(problem, Setting()), table)
-    )
+    scaled = without_units(problem)
     start = feasible_start(scaled)
     for _ in range(200):
         band_price, cpu_price = 10 ** rng.uniform(-2, 5, 2)

@@ -312,6 +312,21 @@ def test_a_controller_adjusts_one_servers_allocator():
     assert sim.finish().tasks.finish.tolist() == [5, 8]
 
 
+def test_a_process_that_an_allocator_signals_wakes_at_that_instant():
+    class Signalling(Throttled):
+        def allocate(self, problem):
+            if problem.time == 2:
+                signal.succeed()
+            return super().allocate(problem)
+
+    sim, woken = edgesim.Simulation(unfed(), allocator=Signalling), []
+    signal = sim.env.event()
+    signal.callbacks.append(lambda _: woken.append((sim.env.now, len(sim.servers["0"].problem))))
+    send(sim)
+    assert sim.finish().tasks.finish.tolist() == [5]
+    assert woken == [(2, 1)]
+
+
 PLAYS = {
     "run": lambda sim: sim.run(50),
     "finish": lambda sim: sim.finish(),
