@@ -3,6 +3,7 @@
 from allocators.checking import check_allocator
 from allocators.core.base import Allocator, OptionError, Setting
 from allocators.core.problem import Allocation, Problem
+from allocators.core.processors import Processor
 from allocators.loading import registry as registry
 from allocators.solving import Solution, solve
 
@@ -11,6 +12,7 @@ __all__ = [
     "Allocator",
     "OptionError",
     "Problem",
+    "Processor",
     "Setting",
     "Solution",
     "check_allocator",

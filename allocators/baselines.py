@@ -1,4 +1,4 @@
-"""Allocators that follow a fixed rule and never look at deadlines."""
+"""Allocators that follow a fixed rule and never look at energy."""
 
 import ctypes
 import math
@@ -9,7 +9,9 @@ from allocators.core.base import require_between, require_count
 from allocators.core.compiled import entry, kernel
 from allocators.core.native import NO_CLAIM, Context, Native, Verdict, draw_at
 from allocators.core.physics import Floats
-from allocators.core.problem import BCFL, BITS, CYCLES, is_on_air
+from allocators.core.problem import BCFL, BITS, CYCLES, DEADLINE, ID, OVERDUE, RATE, is_on_air
+from allocators.core.processors import max_speed
+from allocators.core.sorting import Indices, in_order
 
 
 @entry
@@ -23,7 +25,7 @@ def _share_equally(
         sending, computing = sending + alpha[job], computing + f[job]
     for job in range(len(f)):
         alpha[job] *= 1.0 / max(sending, 1.0)
-        f[job] *= context.cpu / max(computing, 1.0)
+        f[job] *= context.cpu / max(computing, context.processor.cores)
     return NO_CLAIM, 0, math.nan
 
 
@@ -48,7 +50,7 @@ def _fill_slots(
         elif slots > 0:
             alpha[job] = slot
             slots -= 1
-        f[job] = alpha[job] * context.cpu
+        f[job] = min(alpha[job] * context.cpu, max_speed(context))
     return NO_CLAIM, 0, math.nan
 
 
@@ -69,6 +71,8 @@ def _draw_shares(
 ) -> Verdict:
     _draw(context, table[BITS], 1.0, alpha)
     _draw(context, table[CYCLES], context.cpu, f)
+    if context.processor.cores > 1:
+        _pass_on_excess(f, max_speed(context))
     return NO_CLAIM, 0, math.nan
 
 
@@ -80,6 +84,21 @@ def _draw(context: Context, work: Floats, capacity: float, shares: Floats) -> No
     total = _pairwise_sum(shares) or 1.0
     for job in range(len(shares)):
         shares[job] = shares[job] / total * capacity
+
+
+@kernel
+def _pass_on_excess(f: Floats, cap: float) -> None:
+    """What a job cannot use goes to those below the cap, in proportion to their speeds."""
+    while True:
+        excess = below = 0.0
+        for job in range(len(f)):
+            excess += max(f[job] - cap, 0.0)
+            f[job] = min(f[job], cap)
+            below += f[job] if f[job] < cap else 0.0
+        if excess == 0.0 or below == 0.0:
+            return
+        for job in range(len(f)):
+            f[job] *= 1.0 + excess / below if f[job] < cap else 1.0
 
 
 @entry  # no other kind may call itself
@@ -109,3 +128,40 @@ class RandomShares(Native):
         generator = self.setting.rng.bit_generator.ctypes
         draw = ctypes.cast(generator.next_double, ctypes.c_void_p)
         return draw.value or 0, generator.state_address
+
+
+@entry
+def _serve_by_deadline(
+    context: Context, table: Floats, memory: Floats, log: Floats, alpha: Floats, f: Floats
+) -> Verdict:
+    count = len(f)
+    due, airtime, cycles = np.empty((1, count)), np.zeros(count), np.zeros(count)
+    for job in range(count):  # overdue jobs were due before all others; they go oldest first
+        due[0, job] = table[ID, job] - 2.0**53 if table[OVERDUE, job] else table[DEADLINE, job]
+        if is_on_air(table, job):
+            airtime[job] = table[BITS, job] / table[RATE, job]
+        else:
+            cycles[job] = table[CYCLES, job]
+    order = in_order(np.arange(count), due)
+    _flat_out(order, airtime, table[DEADLINE], context.epoch, 1.0, 1.0, alpha)
+    _flat_out(order, cycles, table[DEADLINE], context.epoch, context.cpu, max_speed(context), f)
+    return NO_CLAIM, 0, math.nan
+
+
+@kernel
+def _flat_out(
+    order: Indices, work: Floats, due: Floats, epoch: float, free: float, cap: float, share: Floats
+) -> None:
+    """Down the line, each takes what it can use before the next epoch; then as much as it may."""
+    rounding = 1e-12 * free
+    for hold in (epoch, 0.0):
+        for job in order:
+            if work[job] > 0.0 and free > rounding:
+                wanted = min(work[job] / min(hold, due[job]), cap, share[job] + free)
+                free, share[job] = free - (wanted - share[job]), wanted
+
+
+class EarliestDeadline(Native):
+    """Earliest deadline first, flat out: the whole band for one job, and a whole core for each."""
+
+    decide = _serve_by_deadline

@@ -4,7 +4,7 @@ import copy
 import itertools
 import warnings
 from collections.abc import Iterator
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -50,7 +50,13 @@ def _serves_a_round(allocator: Allocator) -> bool:
     """Play one job that needs 2% of its 20 s for each stage, with epochs as tasks would bring."""
     time, work = 0.0, [4e8, 8e6]  # cycles at 1e9 a second, then bits at 2e7
     while time < 20 and any(work):
-        job = {"cycles": work[0], "bits": work[1], "deadline": 20 - time, "power": 1, "snr": 1}
+        job: dict[str, Any] = {
+            "cycles": work[0],
+            "bits": work[1],
+            "deadline": 20 - time,
+            "power": 1,
+            "snr": 1,
+        }
         problem = Problem(bandwidth=2e7, cpu=1e9, gamma=1e-27, time=time, bcfl=True, **job)
         answer, stage = allocator.allocate(problem), 0 if work[0] else 1
         speed = float(answer.alpha[0] * 2e7 if stage else answer.f[0])
@@ -89,7 +95,8 @@ def _cases(late: str) -> Iterator[tuple[str, Problem]]:
     rng = np.random.default_rng(0)
     kinds = _KINDS if late == "finish" else _KINDS[:-1]
     for step, (size, target, kind) in enumerate(itertools.product(_SIZES, _LOADS, kinds)):
-        jobs = _jobs(rng, size, kind) | {"ids": step * max(_SIZES) + np.arange(size)}
+        jobs = _jobs(rng, size, kind)
+        jobs["ids"] = step * max(_SIZES) + np.arange(size)
         draft = Problem(bandwidth=2e7, cpu=2e10, gamma=1e-28, time=0.0, **jobs)
         for work in ("bits", "cycles"):
             jobs[work] = jobs[work] * (target / load(draft._table, draft.cpu))
@@ -97,7 +104,7 @@ def _cases(late: str) -> Iterator[tuple[str, Problem]]:
         yield f"{size} {kind} jobs at load {target:g}", problem
 
 
-def _jobs(rng: np.random.Generator, size: int, kind: str) -> dict[str, np.ndarray]:
+def _jobs(rng: np.random.Generator, size: int, kind: str) -> dict[str, Any]:
     stage = {"uploads": 1, "computing": 2, "fresh": 0}.get(kind, rng.integers(0, 3, size))
     return {
         "bits": rng.lognormal(14, 1, size) * (stage != 2),

@@ -9,7 +9,8 @@ import numpy as np
 from allocators.core.base import OptionError, Setting
 from allocators.core.contract import allocation_fault
 from allocators.core.physics import GRACE, Flags, Floats
-from allocators.core.problem import Problem, Status
+from allocators.core.problem import Allocation, Problem, Status
+from allocators.core.processors import PAPERS_OWN
 from allocators.loading.plugins import Choice, Offer, choose
 
 _ARGUMENTS = tuple(inspect.signature(Problem).parameters)
@@ -24,9 +25,10 @@ class Solution:
     """An allocation, and what follows if its shares hold until every job ends.
 
     `status` is the allocator's own. For a rule that gives none, it is `feasible` if these shares
-    meet every deadline and `infeasible` if not. `energy` is in joules, and leaves out the stages
-    that get no share. `latency` is in seconds, and infinite for a job that never ends. The other
-    fields are those of an `Allocation`.
+    meet every deadline and `infeasible` if not. So it is on any processor but the paper's, which is
+    the one that solvers' claims are about. `energy` is in joules, and leaves out the stages that
+    get no share. `latency` is in seconds, and infinite for a job that never ends. The other fields
+    are those of an `Allocation`.
     """
 
     status: Status
@@ -55,15 +57,20 @@ def solve(problem: Problem, allocator: Offer = "mc-admm", **options: Any) -> Sol
         raise InvalidAllocation(f"allocator {choice.name!r} {fault}")
     latency = problem.latency(allocation)
     on_time = latency <= problem.deadline * (1.0 + GRACE)
+    claims = (
+        allocation
+        if problem.processor == PAPERS_OWN
+        else Allocation(allocation.alpha, allocation.f)
+    )
     return Solution(
-        status=allocation.status or ("feasible" if on_time.all() else "infeasible"),
+        status=claims.status or ("feasible" if on_time.all() else "infeasible"),
         energy=problem.energy(allocation),
         iterations=int(allocation.iterations),
         alpha=np.asarray(allocation.alpha, dtype=float),
         f=np.asarray(allocation.f, dtype=float),
         latency=latency,
         on_time=on_time,
-        gap=allocation.gap,
+        gap=claims.gap,
         history=allocation.history,
     )
 

@@ -2,12 +2,14 @@
 
 import json
 import reprlib
+from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, StrictBool, ValidationError
 
 from allocators.core.problem import Problem
+from allocators.core.processors import PAPERS_OWN, Model, Processor
 from edgesim.errors import InputError
 from edgesim.files.text import read_text
 from edgesim.scenario.keys import fields
@@ -31,12 +33,20 @@ class _Job(fields.Section):
     overdue: StrictBool = False
 
 
+class _Processor(fields.Section):
+    model: Model = "paper"
+    cores: fields.Count = 1
+    frequencies: tuple[fields.PositiveHertz, ...] = ()
+    watts: tuple[fields.Watts, ...] = ()
+
+
 class _File(fields.Section):
     format: Literal[1] = 1
     time: fields.Seconds = 0.0
     bandwidth: fields.PositiveHertz
     cpu: fields.PositiveHertz
     gamma: fields.Number
+    processor: _Processor | None = None
     jobs: list[_Job]
 
 
@@ -47,6 +57,7 @@ def read_problem(path: str | Path) -> Problem:
     except ValidationError as error:
         raise InputError(f"{path}: {_first_fault(error)}") from None
     return Problem(
+        processor=_processor(saved, path),
         bandwidth=saved.bandwidth,
         cpu=saved.cpu,
         gamma=saved.gamma,
@@ -68,8 +79,19 @@ def write_problem(problem: Problem, path: str | Path) -> None:
     rows = zip(*columns.values(), strict=True)
     jobs = ",\n".join(f"  {json.dumps(dict(zip(columns, row, strict=True)))}" for row in rows)
     server = {name: float(getattr(problem, name)) for name in ("time", "bandwidth", "cpu", "gamma")}
-    head = json.dumps({"format": 1, **server}).removesuffix("}")
+    own = {} if problem.processor == PAPERS_OWN else {"processor": asdict(problem.processor)}
+    head = json.dumps({"format": 1, **server, **own}).removesuffix("}")
     Path(path).write_text(f'{head}, "jobs": [\n{jobs}\n]}}\n', encoding="utf-8", newline="\n")
+
+
+def _processor(saved: _File, path: str | Path) -> Processor:
+    try:
+        processor = Processor(**dict(saved.processor or ()))
+    except ValueError as error:
+        raise InputError(f"{path}: processor: {error}") from None
+    if fault := processor.beyond_steps(saved.cpu):
+        raise InputError(f"{path}: cpu {fault}")
+    return processor
 
 
 def _parse(path: str | Path) -> dict[str, Any]:
@@ -110,8 +132,9 @@ def _first_fault(error: ValidationError) -> str:
         return f"{key}: {cause}"
     if fault["type"] == "missing":
         return f"{key}: missing; add it"
+    keys = _Processor.model_fields if key == "processor" else _MEASURES
     remedy = {
-        "model_type": f"give an object with {', '.join(_MEASURES)}",
+        "model_type": f"give an object with {', '.join(keys)}",
         "bool_type": "give true or false",
     }.get(fault["type"], fault["msg"].replace("Input should", "it must"))
     return f"{key}: {reprlib.repr(fault['input'])} cannot stand here; {remedy}"

@@ -25,7 +25,7 @@ from edgesim.results import Result
 from edgesim.results.columns import Columns, to_arrow
 from edgesim.results.csv_files import CsvFolder
 from edgesim.results.folder import staged
-from edgesim.results.recording import Recording, write_inputs, write_json
+from edgesim.results.recording import Extras, Recording, write_inputs, write_json
 from edgesim.scenario import Scenario, load
 from edgesim.scenario.loading import Source, read_scenario, with_seed
 from edgesim.simulation.engine import Progress
@@ -40,6 +40,7 @@ def run(
     out: str | Path | None = None,
     overwrite: bool = False,
     log_allocations: bool = False,
+    bound: bool = False,
     report: bool = True,
     progress: Callable[[float], None] | None = None,
 ) -> Result:
@@ -47,10 +48,11 @@ def run(
 
     `allocator` is a name, `file.py:Class`, a class or an object; it and `seed` default to the
     scenario's. `overrides` maps dotted keys to values. With `out` the results and the report are
-    written to that folder; without it nothing is written. `progress` is called with 0 to 1.
+    written to that folder; without it nothing is written. `bound` adds the hindsight bound, for up
+    to a millisecond a task. `progress` is called with 0 to 1.
     """
     prepared = prepare(scenario, allocator, with_seed(overrides, seed))
-    return Run(prepared, out, overwrite, log_allocations, report).finish(progress)
+    return Run(prepared, Extras(log_allocations, bound), out, overwrite, report).finish(progress)
 
 
 class Prepared(NamedTuple):
@@ -81,9 +83,9 @@ class Run:
     def __init__(
         self,
         prepared: Prepared,
+        extras: Extras,
         out: str | Path | None = None,
         overwrite: bool = False,
-        log_allocations: bool = False,
         report: bool = False,
     ) -> None:
         scenario, choice, advice = prepared
@@ -98,7 +100,7 @@ class Run:
             self._csv = self._folder and self._files.enter_context(CsvFolder(self._folder))
         with self.guarded():
             give(advice)
-            self.recording = Recording(scenario, choice, self._write, log_allocations)
+            self.recording = Recording(scenario, choice, self._write, extras)
 
     def finish(self, progress: Progress | None = None) -> Result:
         """Run to the end. A second call returns the same result."""
@@ -106,8 +108,7 @@ class Run:
             return self._result
         self.require_open()
         with self.guarded():
-            self.recording.engine.progress = progress
-            summary = self.recording.finish()
+            summary = self.recording.finish(progress)
             if progress:
                 progress(1.0)
             with self._writing():

@@ -18,7 +18,7 @@ from allocators.loading.plugins import Offer
 from allocators.loading.spelling import suggest
 from edgesim.errors import EdgesimError, InputError
 from edgesim.results import Result
-from edgesim.results.recording import Recording
+from edgesim.results.recording import Extras, Recording
 from edgesim.runner import Run, prepare
 from edgesim.scenario import Scenario, units
 from edgesim.scenario.keys.fields import to_name
@@ -82,7 +82,7 @@ class Simulation:
         prepared = prepare(scenario, allocator, with_seed(overrides, seed), fed=True)
         self._scenario = prepared.scenario
         folder = None if out is None else Path(out).absolute()  # the caller may move between steps
-        self._run = Run(prepared, folder, overwrite, log_allocations, report)
+        self._run = Run(prepared, Extras(log_allocations), folder, overwrite, report)
         self._recording = recording = self._run.recording
         self.env = self._clock = recording.engine.clock
         views = {name: ServerView(recording, i, name) for i, name in enumerate(recording.servers)}

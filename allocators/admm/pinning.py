@@ -17,6 +17,7 @@ from allocators.core.problem import (
     ROWS,
     Allocation,
     Problem,
+    as_in_paper,
     problem_of_table,
 )
 
@@ -50,7 +51,7 @@ def allocate_pinned(
     server = band * problem.bandwidth, cpu * problem.cpu, problem.gamma
     tasks = allocate(problem_of_table(*server, table, problem.time))
     if tasks.history is not None:
-        tasks.history["energy"] += problem.energy(pinned)
+        tasks.history["energy"] += as_in_paper(problem).energy(pinned)
         tasks.history["violation"] = np.maximum(tasks.history["violation"], lateness)
     _join(problem._table, band, tasks.alpha, tasks.f, pinned.alpha, pinned.f)
     status = "infeasible" if lateness > GRACE else tasks.status

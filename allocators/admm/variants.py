@@ -16,7 +16,7 @@ from allocators.core.base import Allocator, Setting
 from allocators.core.compiled import entry
 from allocators.core.native import context_of, history_of
 from allocators.core.physics import GRACE, Flags, Floats
-from allocators.core.problem import CYCLES, Allocation, Problem, problem_of_table
+from allocators.core.problem import CYCLES, Allocation, Problem, as_in_paper, problem_of_table
 from allocators.p1.triage import share_leftovers
 
 CONVERGED = 1e-4  # relative: the most by which an iterate may miss the optimum or break a limit
@@ -59,6 +59,7 @@ class Variant(ABC):
 
     def allocate(self, problem: Problem) -> Allocation:
         """Iterate, and say whether that reached the optimum."""
+        problem = as_in_paper(problem)
         optimum = self._judge.allocate(problem)
         if optimum.status == "infeasible":
             return self._best_effort(problem)

@@ -18,6 +18,7 @@ from allocators.core.compiled import compiled_for
 from allocators.core.contract import STATUSES
 from allocators.core.physics import Floats
 from allocators.core.problem import Allocation, Problem
+from allocators.core.processors import PROCESSOR, Server
 
 NO_CLAIM, OPTIMAL, FEASIBLE, INFEASIBLE, UNCONVERGED = range(len(STATUSES))
 HISTORY = ("energy", "primal_residual", "dual_residual", "violation")  # the columns of a log
@@ -32,6 +33,7 @@ CONTEXT = np.dtype(
         ("has_bcfl", np.bool_),
         ("options", np.float64, 5),
         ("addresses", np.int64, 2),  # of other code that it calls
+        ("processor", PROCESSOR),
     ],
     align=True,
 )
@@ -52,11 +54,12 @@ class Native(Allocator):
     decide: ClassVar[Decide]
     options: tuple[float, ...] = ()
     log: Floats = _NO_LOG  # has a row for each iteration if the history is wanted
+    _server: object  # what `_context` was made for
 
     def start(self, setting: Setting) -> None:
         """Forget earlier epochs."""
         super().start(setting)
-        self.memory = np.zeros(MEMORY)
+        self.memory, self._server = np.zeros(MEMORY), None
 
     def address(self) -> int:
         """Of the kernel that does all that `allocate` does; 0 if a subclass does more."""
@@ -67,18 +70,27 @@ class Native(Allocator):
         """Of the code that the kernel calls."""
         return 0, 0
 
-    def context(self, server: Any, time: float = 0.0) -> Context:
-        """For a server: anything with a bandwidth, a cpu and a gamma."""
-        return context_of(server, self.setting, time, self.options, self.addresses())
+    def context(self, server: Server) -> Context:
+        """For a server that also has a bandwidth."""
+        return context_of(server, self.setting, self.options, self.addresses())
 
     def allocate(self, problem: Problem) -> Allocation:
         """Call the kernel from Python."""
         count = len(problem)
         if len(self.memory) < MEMORY + MEMORY_PER_JOB * count:
             self.memory = np.append(self.memory, np.zeros(MEMORY_PER_JOB * count))
-        alpha, f = np.zeros(count), np.zeros(count)
-        status, iterations, gap = type(self).decide(
-            self.context(problem, problem.time), problem._table, self.memory, self.log, alpha, f
+        server: tuple[object, ...] = (
+            problem.bandwidth,
+            problem.cpu,
+            problem.gamma,
+            problem.processor,
+        )
+        server += self.setting, self.options, self.addresses()
+        if server != self._server:  # a context takes longer to make than a small problem to solve
+            self._server, self._context = server, self.context(problem)
+        self._context["time"], alpha, f = problem.time, np.zeros(count), np.zeros(count)
+        status, iterations, gap = compiled_for(type(self).decide, _ARGUMENTS).entry_point(
+            self._context, np.ascontiguousarray(problem._table), self.memory, self.log, alpha, f
         )
         history = history_of(self.log, iterations)
         certified = None if math.isnan(gap) else gap
@@ -86,16 +98,15 @@ class Native(Allocator):
 
 
 def context_of(
-    server: Any,
+    server: Server,
     setting: Setting,
-    time: float = 0.0,
     options: tuple[float, ...] = (),
     addresses: tuple[int, int] = (0, 0),
 ) -> Context:
     """The record that a kernel takes."""
     rules = setting.epoch or 0.0, setting.late == "finish", setting.has_bcfl
-    own = (*options, 0, 0, 0, 0, 0)[:5], addresses
-    return np.array([(server.bandwidth, server.cpu, server.gamma, time, *rules, *own)], CONTEXT)[0]
+    own = (*options, 0, 0, 0, 0, 0)[:5], addresses, server.processor.record
+    return np.array([(server.bandwidth, server.cpu, server.gamma, 0.0, *rules, *own)], CONTEXT)[0]
 
 
 def history_of(log: Floats, iterations: int) -> dict[str, Floats] | None:

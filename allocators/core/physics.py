@@ -36,12 +36,3 @@ def transmit_energy(power: Quantity, seconds: Quantity) -> Quantity:
 def compute_energy(gamma: Quantity, cycles: Quantity, frequency: Quantity) -> Quantity:
     """Joules drawn by running these cycles at a constant frequency."""
     return gamma * cycles * frequency * frequency
-
-
-@kernel
-def energy_bound(
-    gamma: Quantity, power: Quantity, airtime: Quantity, cycles: Quantity, deadline: Quantity
-) -> Quantity:
-    """The least joules that finish a job on time; `airtime` is its upload on the whole band."""
-    time_to_compute = np.maximum(deadline - airtime, GRACE * deadline)
-    return transmit_energy(power, airtime) + compute_energy(gamma, cycles, cycles / time_to_compute)

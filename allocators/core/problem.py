@@ -17,6 +17,7 @@ from allocators.core.physics import (
     full_rate,
     transmit_energy,
 )
+from allocators.core.processors import PAPER, PAPERS_OWN, Processor, cpu_power, max_speed
 
 # Rows of the job table that kernels read. A column is a job; RATE is bit/s on the whole band.
 BITS, CYCLES, DEADLINE, POWER, SNR, RATE, BCFL, OVERDUE, ID = range(9)
@@ -41,10 +42,11 @@ class Problem:
     """One server's capacity and its active jobs, oldest first, with what each has left to do.
 
     `bandwidth` is in Hz, `cpu` in cycles/s, `gamma` in J s^2 per cycle^3 and `time` in simulated
-    seconds. A per-job argument is a sequence, or one value for all jobs.
+    seconds. A per-job argument is a sequence, or one value for all jobs. `processor` has the cores
+    and the power model; by default that is the paper's, with one core.
     """
 
-    __slots__ = ("_table", "bandwidth", "cpu", "gamma", "time")
+    __slots__ = ("_table", "bandwidth", "cpu", "gamma", "processor", "time")
 
     def __init__(
         self,
@@ -61,9 +63,10 @@ class Problem:
         overdue: ArrayLike = False,
         ids: ArrayLike | None = None,
         time: float = 0.0,
+        processor: Processor = PAPERS_OWN,
     ) -> None:
         self.bandwidth, self.cpu, self.gamma = float(bandwidth), float(cpu), float(gamma)
-        self.time = float(time)
+        self.time, self.processor = float(time), processor
         given = {BITS: bits, CYCLES: cycles, DEADLINE: deadline, POWER: power, SNR: snr}
         self._table = _stack({**given, BCFL: bcfl, OVERDUE: overdue})
         self._table[ID] = np.arange(len(self)) if ids is None else ids
@@ -131,22 +134,46 @@ class Problem:
         """True for a job whose present stage uses the CPU."""
         return (self.cycles > 0) & ~self.transmitting
 
+    @property
+    def max_speed(self) -> float:
+        """The cap on one job's `f`: a core's cycles per second. Any excess stays idle."""
+        return max_speed(self)
+
+    def cpu_power(self, f: ArrayLike) -> float:
+        """Watts above idle while jobs compute at these speeds; leave out those that do not."""
+        return cpu_power(self, self._capped(f))
+
     def latency(self, allocation: Allocation) -> Floats:
         """Seconds that each job needs if these shares hold to its end; inf if it never ends."""
-        return _time(self.airtime, allocation.alpha) + _time(self.cycles, allocation.f)
+        computing = _time(self.cycles, self._capped(allocation.f))
+        return _time(self.airtime, allocation.alpha) + computing
 
     def energy(self, allocation: Allocation) -> float:
         """Joules if these shares hold to the end. A stage that gets no share draws nothing."""
-        alpha, f = np.asarray(allocation.alpha), np.asarray(allocation.f)
-        on_air = np.where(alpha > 0, _time(self.airtime, alpha), 0.0)
-        spent = transmit_energy(self.power, on_air) + compute_energy(self.gamma, self.cycles, f)
-        return float(np.sum(spent))
+        alpha, f = np.asarray(allocation.alpha), self._capped(allocation.f)
+        sending = _time(self.airtime, alpha)
+        radio = transmit_energy(self.power, np.where(alpha > 0, sending, 0.0))
+        if self.processor.kind == PAPER:
+            return float(np.sum(radio + compute_energy(self.gamma, self.cycles, f)))
+        start = np.where(self.bcfl, 0.0, sending)
+        end = start + _time(self.cycles, f)
+        times = np.unique([time for time in (*start, *end) if time < np.inf])
+        watts = [cpu_power(self, f[(start <= time) & (time < end)]) for time in times[:-1]]
+        return float(radio.sum() + np.dot(watts, np.diff(times)))
+
+    def _capped(self, f: ArrayLike) -> Floats:
+        speeds = np.asarray(f, dtype=float)
+        return np.minimum(speeds, self.max_speed) if self.processor.cores > 1 else speeds
 
     def _check(self) -> None:
         for name in ("bandwidth", "cpu", "deadline", "snr"):
             _require(name, getattr(self, name), zero_allowed=False)
         for name in ("gamma", "bits", "cycles", "power"):
             _require(name, getattr(self, name), zero_allowed=True)
+        if not isinstance(self.processor, Processor):
+            raise ValueError(f"processor is {self.processor!r}; give an allocators.Processor")
+        if fault := self.processor.beyond_steps(self.cpu):
+            raise ValueError(f"cpu {fault}")
 
 
 @dataclass(slots=True)
@@ -167,13 +194,24 @@ class Allocation:
 
 
 def problem_of_table(
-    bandwidth: float, cpu: float, gamma: float, table: Floats, time: float
+    bandwidth: float,
+    cpu: float,
+    gamma: float,
+    table: Floats,
+    time: float,
+    processor: Processor = PAPERS_OWN,
 ) -> Problem:
     """Wrap a valid, C-ordered job table without checks or a copy: the simulator's fast way in."""
     problem = Problem.__new__(Problem)
     problem.bandwidth, problem.cpu, problem.gamma = bandwidth, cpu, gamma
-    problem._table, problem.time = table, time
+    problem._table, problem.time, problem.processor = table, time, processor
     return problem
+
+
+def as_in_paper(problem: Problem) -> Problem:
+    """The same jobs on the paper's processor, for the algorithms that know no other."""
+    server = problem.bandwidth, problem.cpu, problem.gamma
+    return problem_of_table(*server, problem._table, problem.time)
 
 
 def _stack(rows: dict[int, ArrayLike]) -> Floats:

@@ -16,6 +16,7 @@ BUILT_IN = {
     "random": "allocators.baselines:RandomShares",
     "fixed": "allocators.baselines:FixedSlots",
     "equal": "allocators.baselines:EqualShares",
+    "edf": "allocators.baselines:EarliestDeadline",
     "exact": "allocators.exact:Exact",
     "lookahead": "allocators.lookahead:Lookahead",
 }

@@ -8,10 +8,13 @@ from allocators.core.compiled import entry
 from allocators.core.native import NO_CLAIM, Context, Native, Verdict, address_of, decide_at
 from allocators.core.physics import Floats
 from allocators.core.problem import BITS, CYCLES, RATE
+from allocators.core.processors import PAPER, max_speed
 from allocators.exact import prices
+from allocators.lookahead.computing import demand_of
 from allocators.lookahead.forecast import observe
-from allocators.lookahead.processor import plan_processor
-from allocators.lookahead.uplink import plan_uplink
+from allocators.lookahead.own_clocks import plan_own_clocks
+from allocators.lookahead.shared_clock import plan_shared_clock
+from allocators.lookahead.uplink import next_upload_end, plan_uplink
 
 # Shares that hold for this part of the tasks' time leave no later epoch to make up for a wait.
 _LONGEST_EPOCH = 0.45
@@ -22,17 +25,21 @@ def _plan(
     context: Context, table: Floats, memory: Floats, log: Floats, alpha: Floats, f: Floats
 ) -> Verdict:
     forecast = observe(context, table, memory)
-    if forecast.coverage > _LONGEST_EPOCH:  # the static problem is then the better model
+    as_in_paper = context.processor.kind == PAPER and forecast.core == 1.0
+    if forecast.coverage > _LONGEST_EPOCH and as_in_paper:  # P1 is then the better model
         verdict: Verdict = decide_at(context.addresses[0], (context, table, memory, log, alpha, f))
         return verdict
     airtime, computing = np.empty(len(f)), np.empty(len(f))  # seconds, each job alone
     for job in range(len(f)):
-        airtime[job], computing[job] = (
-            table[BITS, job] / table[RATE, job],
-            table[CYCLES, job] / context.cpu,
-        )
+        airtime[job] = table[BITS, job] / table[RATE, job]
+        computing[job] = table[CYCLES, job] / max_speed(context)
     upload_end = plan_uplink(table, airtime, computing, forecast, alpha)
-    plan_processor(table, airtime, computing, upload_end, forecast, f)
+    demand = demand_of(table, airtime, computing, upload_end, forecast)
+    if context.processor.kind == PAPER:
+        plan_own_clocks(table, demand, forecast, f)
+    else:
+        event = next_upload_end(table, airtime, alpha)
+        plan_shared_clock(context, table, demand, forecast, event, f)
     for job in range(len(f)):
         f[job] *= context.cpu
     return NO_CLAIM, 0, math.nan

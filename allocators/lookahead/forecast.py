@@ -22,6 +22,8 @@ _FIELDS = np.dtype(
         ("newest_id", np.float64),
         ("seen", np.float64),  # tasks that those two means stand on
         ("keeps_late", np.float64),
+        ("cpu", np.float64),
+        ("core", np.float64),  # the part of the CPU that one job can use
     ],
     align=True,
 )
@@ -35,6 +37,7 @@ def observe(context: Context, table: Floats, memory: Floats) -> Forecast:
     """Add the tasks that are new since the last epoch to exponentially fading averages."""
     forecast, cpu, time = memory[:_SIZE].view(_FIELDS)[0], context.cpu, context.time
     forecast.hold, forecast.keeps_late = context.epoch, context.finish_late
+    forecast.cpu, forecast.core = cpu, 1.0 / context.processor.cores
     if forecast.seen:
         fade = math.exp(-max(time - forecast.time, 0.0) / (_MEMORY * forecast.horizon))
         forecast.band_load *= fade
@@ -50,7 +53,7 @@ def observe(context: Context, table: Floats, memory: Floats) -> Forecast:
             forecast.coverage += (covered - forecast.coverage) / forecast.seen
             window = _MEMORY * forecast.horizon
             airtime, computing = table[BITS, job] / table[RATE, job], table[CYCLES, job] / cpu
-            if airtime + computing <= table[DEADLINE, job]:  # nobody will serve the others
+            if airtime + computing / forecast.core <= table[DEADLINE, job]:  # or none will serve it
                 longer = max(window, table[DEADLINE, job])
                 forecast.band_load += airtime / longer
                 forecast.cpu_load += computing / longer

@@ -28,7 +28,7 @@ def plan_uplink(
     table: Floats, airtime: Floats, computing: Floats, forecast: Forecast, alpha: Floats
 ) -> Floats:
     """Set `alpha`. Returns when each upload should end; inf for one that is given up."""
-    due = upload_dues(airtime, computing, table[DEADLINE], forecast.hold)
+    due = upload_dues(airtime, computing, table[DEADLINE], forecast)
     jobs, burden = _candidates(table, airtime, computing, due, forecast.horizon)
     upload_end = np.full(len(alpha), math.inf)
     if forecast.band_load > 1.0:
@@ -170,3 +170,13 @@ def _predict_ends(
         busy += airtime[job]
         within_epoch = airtime[job] <= alpha[job] * hold * LEEWAY
         upload_end[job] = airtime[job] / alpha[job] if within_epoch else max(busy, hold)
+
+
+@kernel
+def next_upload_end(table: Floats, airtime: Floats, alpha: Floats) -> float:
+    """Seconds until an upload ends at these shares; inf if none is under way."""
+    soonest = math.inf
+    for job in range(len(alpha)):
+        if alpha[job] > 0.0 and is_on_air(table, job):
+            soonest = min(soonest, airtime[job] / alpha[job])
+    return soonest

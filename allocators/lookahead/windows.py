@@ -19,7 +19,7 @@ def is_possible(airtime: float, computing: float, deadline: float) -> bool:
 
 
 @kernel
-def upload_dues(airtime: Floats, computing: Floats, deadline: Floats, hold: float) -> Floats:
+def upload_dues(airtime: Floats, computing: Floats, deadline: Floats, forecast: Forecast) -> Floats:
     """When each upload must end, to leave two epochs and twice the bare time for computing.
 
     A job with too little slack for that splits it as a feasible point of the static problem does.
@@ -28,7 +28,7 @@ def upload_dues(airtime: Floats, computing: Floats, deadline: Floats, hold: floa
     for job in range(len(airtime)):
         if is_possible(airtime[job], computing[job], deadline[job]):
             band_room -= airtime[job] / deadline[job]
-            cpu_room -= computing[job] / deadline[job]
+            cpu_room -= forecast.core * computing[job] / deadline[job]
     tilt = math.sqrt(max(band_room, _LEAST_ROOM) / max(cpu_room, _LEAST_ROOM))
     due = np.empty(len(airtime))
     for job in range(len(airtime)):
@@ -37,7 +37,7 @@ def upload_dues(airtime: Floats, computing: Floats, deadline: Floats, hold: floa
             due[job] = deadline[job]  # not used, but kept above zero
         elif computing[job] > 0.0:
             balanced = deadline[job] / (1.0 + tilt * math.sqrt(computing[job] / airtime[job]))
-            relaxed = latest - computing[job] - 2.0 * hold
+            relaxed = latest - computing[job] - 2.0 * forecast.hold
             due[job] = max(min(max(balanced, relaxed), latest), airtime[job])
     return due
 

@@ -17,6 +17,8 @@ from edgesim.scenario.overrides import position, resolve_alias, split_key
 Steps = tuple[str, ...]  # of a dotted key
 
 _OF_CONSENSUS = "leader vote aggregation cutoff timeout"
+_WITHOUT_GAMMA = {"equal", "fixed", "random", "edf", "lookahead"}
+_OF_WORK = "bandwidth cpu cores storage gamma noise"
 _OF_LINKS = "latency columns neighbours rewire radius seed attribute unit"
 
 
@@ -36,7 +38,8 @@ def idle_keys(
     """The reason for each such key. `allocators` names those that run, if that is known."""
     given = {_canonical(scenario, key): value for key, value in overrides.items()}
     found = dict(_undone(scenario, given)) | dict(_options(scenario, given, allocators))
-    for idle in (*_servers(scenario), *_sources(scenario), *_links(scenario), *_rounds(scenario)):
+    servers = *_servers(scenario), *_processors(scenario, allocators)
+    for idle in (*servers, *_sources(scenario), *_links(scenario), *_rounds(scenario)):
         fields = type(idle.table).model_fields
         for key in (*idle.optional.split(), *idle.compulsory.split()):
             changed = getattr(idle.table, key) != fields[key].get_default(call_default_factory=True)
@@ -117,11 +120,26 @@ def _servers(scenario: Scenario) -> Iterator[_Idle]:
         elif not bcfl and all(getattr(source, "snr", None) is not None for source in senders):
             yield _Idle(place, spec, "every trace gives its snr", compulsory="noise")
         if not bcfl and all(0 in (source.cycles, source.cycles_per_bit) for source in sources):
-            yield _Idle(place, spec, "no task has cycles", compulsory="cpu gamma")
+            yield _Idle(place, spec, "no task has cycles", "cores", "cpu gamma")
         if place[0] == "servers" and not (bcfl or _has_tasks(scenario, place[1])):
-            yield _Idle(place, spec, "no task goes there", "bandwidth cpu storage gamma noise")
+            yield _Idle(place, spec, "no task goes there", _OF_WORK)
     if not sources:
         yield _Idle(("policy",), settings.policy, "there are no tasks", "admission")
+
+
+def _processors(scenario: Scenario, running: Collection[str] | None) -> Iterator[_Idle]:
+    settings, servers = scenario.settings, scenario.servers
+    tables: list[tuple[Steps, Section, list[str]]] = [(("server",), settings.server, [*servers])]
+    tables += [(("servers", name), own, [name]) for name, own in settings.servers.items()]
+    for place, keys, names in tables:
+        models = {servers[name].processor.model for name in names}
+        if models == {"load"}:
+            yield _Idle(
+                place, keys, "the processor's first reading is the idle power", "idle_power"
+            )
+        if models <= {"steps", "load"} and running is not None and set(running) <= _WITHOUT_GAMMA:
+            reason = "the processor's power is measured, and no allocator here solves P1"
+            yield _Idle(place, keys, reason, compulsory="gamma")
 
 
 def _has_tasks(scenario: Scenario, server: str) -> bool:

@@ -1,13 +1,18 @@
 """Settings that are valid, but that would not do what their author most likely meant."""
 
+import math
 from collections.abc import Iterator
 
 from allocators.core.physics import GRACE
+from allocators.core.processors import cycle_energy
 from edgesim.scenario import Scenario
+from edgesim.scenario.presets import PRESETS
 from edgesim.workload.offered_load import GroupLoad, OfferedLoad, ServerLoad
 
 # A gain above 1 is usual where noise is normalised to 1, so the ratio has to be absurd as well.
 _ABSURD_GAIN_OVER_NOISE = 1e12  # per watt
+_SLOWEST_REAL_CORE = 1e6  # Hz; anything slower is a toy
+_REAL_CYCLES = 1e-11, 3e-8  # J; a mobile core's is 1e-10 or so, and a large server's 5e-9
 
 
 def likely_mistakes(scenario: Scenario, offered: OfferedLoad) -> list[str]:
@@ -17,6 +22,7 @@ def likely_mistakes(scenario: Scenario, offered: OfferedLoad) -> list[str]:
         *_hopeless_tasks(offered.groups),
         *_hopeless_rounds(scenario, offered.servers),
         *_amplifying_channels(scenario),
+        *dict.fromkeys(_doubtful_processors(scenario)),
         *_untrainable(scenario),
         *_idle_faults(scenario),
     ]
@@ -57,7 +63,10 @@ def _hopeless_tasks(groups: dict[str, GroupLoad]) -> list[str]:
 
 def _hopeless_rounds(scenario: Scenario, servers: dict[str, ServerLoad]) -> Iterator[str]:
     if bcfl := scenario.bcfl:
-        slowest = bcfl.period * max(load.bcfl_band + load.bcfl_cpu for load in servers.values())
+        slowest = bcfl.period * max(
+            load.bcfl_band + load.bcfl_cpu * scenario.servers[name].cores
+            for name, load in servers.items()
+        )
         if slowest > bcfl.deadline * (1 + GRACE):
             yield (
                 f"bcfl: training and sending one update take {slowest:.3g} s even alone on the "
@@ -78,6 +87,25 @@ def _amplifying_channels(scenario: Scenario) -> Iterator[str]:
                 f"the gain of {owner} is {typical:.3g}, so more power arrives than is sent; "
                 'write a loss of 100 dB as "-100 dB"'
             )
+
+
+def _doubtful_processors(scenario: Scenario) -> Iterator[str]:
+    for server in dict.fromkeys(scenario.servers.values()):
+        whole, name = PRESETS.get(server.measured or ""), server.measured or "the processor"
+        if whole and whole.cpu and server.processor.model == "load":
+            if whole.cores != server.cores or not math.isclose(whole.cpu, server.cpu, rel_tol=1e-3):
+                yield (
+                    f"{name} has {whole.cores} cores and {whole.cpu:.5g} Hz in all, but here its "
+                    f"watts are those of {server.cores:,} and {server.cpu:.5g} Hz; leave out "
+                    "server.cpu and server.cores for the machine as it was measured"
+                )
+        elif server.processor.watts and server.max_speed >= _SLOWEST_REAL_CORE:
+            joules = cycle_energy(server, server.cpu, server.max_speed)
+            if not _REAL_CYCLES[0] <= joules <= _REAL_CYCLES[1]:
+                yield (
+                    f"flat out, a cycle of {name} costs {joules:.3g} J, where real ones cost about "
+                    "1e-11 to 1e-8 J; check the units of its watts and frequencies"
+                )
 
 
 def _untrainable(scenario: Scenario) -> Iterator[str]:

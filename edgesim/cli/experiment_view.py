@@ -10,11 +10,11 @@ from edgesim.experiments import Experiment
 from edgesim.experiments.execution import manifest
 from edgesim.experiments.frames import estimates_by_point
 from edgesim.experiments.plan import Plan
-from edgesim.report import caveats
+from edgesim.report import caveats, power_models
 from edgesim.report.point import ENERGY, Estimate, Point
 from edgesim.report.wording import counted, printable
 from edgesim.results.estimates import SERVICE
-from edgesim.results.ratios import RATE, ROUNDS
+from edgesim.results.ratios import HINDSIGHT, RATE, ROUNDS
 
 _FAILURES_SHOWN = 5
 _PREFIXES = {1e12: "T", 1e9: "G", 1e6: "M", 1e3: "k"}
@@ -24,6 +24,7 @@ _FIGURES = {
     RATE: "violations",
     ENERGY: "energy\n(J)",
     "energy_over_bound": "over\nbound",
+    HINDSIGHT: "over\nhindsight",
     "latency_p50": "p50\n(s)",
     "latency_p95": "p95\n(s)",
     "latency_p99": "p99\n(s)",
@@ -53,7 +54,9 @@ def print_experiment(plan: Plan, experiment: Experiment) -> None:
             _print_differences(point)
         _print_trades(point)
     say()
-    paragraph(" ".join(_key(experiment)))
+    kinds = [kind for point in plan.points for kind in point.scenario.processors]
+    names = [choice.reference or "" for choice in plan.points[0].choices.values()]
+    paragraph(" ".join([*_key(experiment), power_models.sentences(kinds, names)]))
 
 
 def _heading(plan: Plan, runs: pd.DataFrame, point: int) -> str:
@@ -77,8 +80,10 @@ def _setting(value: Any, unit: str | None) -> str:
 
 
 def _shown(point: Point, columns: dict[str, str]) -> dict[str, str]:
-    has_rounds = point.estimate(point.allocators[0], ROUNDS)
-    return {figure: title for figure, title in columns.items() if has_rounds or figure != ROUNDS}
+    optional = [
+        f for f in (ROUNDS, HINDSIGHT) if not any(point.estimate(a, f) for a in point.allocators)
+    ]
+    return {figure: title for figure, title in columns.items() if figure not in optional}
 
 
 def _print_figures(point: Point) -> None:
@@ -175,6 +180,11 @@ def _key(experiment: Experiment) -> list[str]:
         "p50 to p99 are latencies of the tasks that finished. Dropping tasks or rounds saves "
         'energy; "over bound" is MEC energy over the least that the tasks on time needed.'
     )
+    if HINDSIGHT in experiment.runs:
+        sentences.append(
+            '"Over hindsight" is MEC energy over a bound that no schedule of the same tasks, at '
+            "the same servers and with as few violations, can beat."
+        )
     if experiment.failed:
         sentences.append("Failed runs are left out, which may flatter their allocator.")
     return sentences

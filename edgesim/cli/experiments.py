@@ -54,6 +54,7 @@ def compare(
     out: options.Out = None,
     overwrite: options.Overwrite = False,
     log_allocations: options.LogAllocations = False,
+    bound: options.Bound = False,
     no_report: options.NoReport = False,
     max_violation_rate: options.MaxViolationRate = None,
     json: options.Json = False,
@@ -65,10 +66,12 @@ def compare(
     """
     highest_rate, overrides = options.rate_limit(max_violation_rate), options.overrides(settings)
     from edgesim.experiments.plan import make_plan
+    from edgesim.results.recording import Extras
 
+    extras = Extras(log_allocations, bound)
     names = None if allocators is None else ",".join(allocators)
     with redirect_stdout(sys.stderr):
-        plan = make_plan(scenario, None, names, replications, seed, overrides, log_allocations)
+        plan = make_plan(scenario, None, names, replications, seed, overrides, extras)
     _present(plan, _execute(plan, out, overwrite, jobs, scheduler, no_report), highest_rate, json)
 
 
@@ -84,6 +87,7 @@ def sweep(
     out: options.Out = None,
     overwrite: options.Overwrite = False,
     log_allocations: options.LogAllocations = False,
+    bound: options.Bound = False,
     no_report: options.NoReport = False,
     max_violation_rate: options.MaxViolationRate = None,
     json: options.Json = False,
@@ -95,10 +99,12 @@ def sweep(
     highest_rate, overrides = options.rate_limit(max_violation_rate), options.overrides(settings)
     grid = options.varied(vary)
     from edgesim.experiments.plan import make_plan
+    from edgesim.results.recording import Extras
 
+    extras = Extras(log_allocations, bound)
     names = None if allocators is None else ",".join(allocators)
     with redirect_stdout(sys.stderr):
-        plan = make_plan(scenario, grid, names, replications, seed, overrides, log_allocations)
+        plan = make_plan(scenario, grid, names, replications, seed, overrides, extras)
     _present(plan, _execute(plan, out, overwrite, jobs, scheduler, no_report), highest_rate, json)
 
 

@@ -36,6 +36,12 @@ LogAllocations = Annotated[
     bool,
     typer.Option("--log-allocations", help="Write every epoch's shares to allocations.csv."),
 ]
+Bound = Annotated[
+    bool,
+    typer.Option(
+        "--bound", help="Add the least energy that hindsight allows. Up to 1 ms for each task."
+    ),
+]
 NoReport = Annotated[bool, typer.Option("--no-report", help="Leave out report.html and the plots.")]
 MaxViolationRate = Annotated[
     str | None,

@@ -29,6 +29,8 @@ def print_readings(readings: Mapping[str, Reading]) -> None:
         if "first_time" in reading:
             first, last = _time(reading["first_time"]), _time(reading["last_time"])
             paragraph(f"The first time is {first}, and the last is {last}.")
+        if "steps" in reading:
+            paragraph(f"It gives {counted(reading['steps'], 'step')}.")
         if "classes" in reading:
             classes = reading["classes"]
             listed = ", ".join(map(repr, classes[:_MOST])) + ", ..." * (len(classes) > _MOST)

@@ -26,6 +26,7 @@ def run(
     out: options.Out = None,
     overwrite: options.Overwrite = False,
     log_allocations: options.LogAllocations = False,
+    bound: options.Bound = False,
     no_report: options.NoReport = False,
     max_violation_rate: options.MaxViolationRate = None,
     json: options.Json = False,
@@ -34,6 +35,7 @@ def run(
     highest_rate = options.rate_limit(max_violation_rate)
     overrides = options.overrides(settings) | ({} if seed is None else {"seed": seed})
 
+    from edgesim.results.recording import Extras
     from edgesim.runner import Run, prepare
 
     with redirect_stdout(sys.stderr):
@@ -43,7 +45,7 @@ def run(
         progress_bar(prepared.scenario.name) as progress,
         redirect_stdout(sys.stderr),  # what a user's allocator prints is not a result
     ):
-        job = Run(prepared, folder, overwrite, log_allocations, not no_report)
+        job = Run(prepared, Extras(log_allocations, bound), folder, overwrite, not no_report)
         summary = job.finish(progress).summary
     if json:
         print_json(summary)

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from edgesim.cli.terminal import console, number, percent, say
+from edgesim.report.power_models import described
 from edgesim.report.wording import printable
 
 _ENERGY_PARTS = {
@@ -14,6 +15,7 @@ _ENERGY_PARTS = {
     "idle": "idle",
 }
 _LABEL_WIDTH = 12
+_MOST_PROCESSORS = 6
 
 
 def print_run(summary: Mapping[str, Any]) -> None:
@@ -43,6 +45,11 @@ def _topics(summary: Mapping[str, Any]) -> Iterator[tuple[str, list[str]]]:
     yield "energy", [f"{number(energy['total'])} J in all", *parts]
     if (ratio := summary["energy_over_bound"]) is not None:
         yield "", [f"MEC energy is {number(ratio)} times the bound for the tasks on time"]
+    if (hindsight := summary.get("hindsight")) and hindsight["ratio"]:
+        bound = f"{number(hindsight['ratio'])} times the bound of {number(hindsight['energy'])} J"
+        yield "hindsight", [f"MEC energy is {bound}", "for these tasks at their servers"]
+    for place, kind in enumerate(summary["processors"][:_MOST_PROCESSORS]):
+        yield "processor" * (place == 0), described(kind).split(", ")
     if (bcfl := summary["bcfl"]) and bcfl.get("rounds"):
         ended = [f"{bcfl['committed']:,} committed", f"{bcfl['on_time']:,} on time"]
         updates, possible = (summary["totals"][key] for key in ("updates", "possible_updates"))

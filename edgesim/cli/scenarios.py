@@ -22,7 +22,8 @@ from edgesim.cli.terminal import (
     say,
 )
 from edgesim.errors import InputError
-from edgesim.report.wording import counted, printable
+from edgesim.report import power_models
+from edgesim.report.wording import counted, printable, quantity
 
 if TYPE_CHECKING:
     from edgesim.scenario import Scenario
@@ -50,10 +51,12 @@ def check(
     if as_json:
         skipped = {name: rows.skipped for name, rows in loaded.trace_rows.items()}
         heading = {"scenario": loaded.name, "horizon": loaded.horizon, "skipped_rows": skipped}
-        found = {"warnings": [*doubts, *advice], "files": loaded.readings}
+        found: dict[str, Any] = {"warnings": [*doubts, *advice], "files": loaded.readings}
+        found["processors"] = loaded.processors
         print_json(heading | dataclasses.asdict(offered) | found)
     else:
         _print_load(loaded, offered)
+        _print_processors(loaded)
         print_readings(loaded.readings)
     for warning in advice[:MOST_WARNINGS]:
         note(warning, "warning", "yellow")
@@ -83,21 +86,25 @@ def init(
 
 
 def list_(as_json: options.Json = False) -> None:
-    """List the bundled scenarios and the allocators."""
+    """List the bundled scenarios, the allocators and the preset processors."""
     from allocators.loading import registry
     from edgesim.scenario.document import bundled
+    from edgesim.scenario.presets import PRESETS
 
     scenarios = {
         name: path.read_text(encoding="utf-8").partition("\n")[0].lstrip("# ")
         for name, path in bundled().items()
     }
     allocators = {name: _describe_allocator(name) for name in registry.names()}
+    processors = {name: preset.about for name, preset in PRESETS.items()}
     if as_json:
-        print_json({"scenarios": scenarios, "allocators": allocators})
+        print_json({"scenarios": scenarios, "allocators": allocators, "processors": processors})
         return
     print_table(["scenario", "what it shows"], list(scenarios.items()), labels=2)
     say()
     print_table(["allocator", "what it does"], list(allocators.items()), labels=2)
+    say()
+    print_table(["processor", "what was measured"], list(processors.items()), labels=2)
 
 
 def schema() -> None:
@@ -151,6 +158,26 @@ def _print_load(scenario: "Scenario", offered: "OfferedLoad") -> None:
     if scenario.bcfl and scenario.bcfl.consensus != "lumped":
         paragraph("BCFL counts training and one update a round, not the consensus messages.")
     _print_groups(offered)
+
+
+def _print_processors(scenario: "Scenario") -> None:
+    import numpy as np
+
+    from allocators.core.processors import cpu_power
+
+    say()
+    paragraph(power_models.sentences(scenario.processors))
+    for server in list(dict.fromkeys(scenario.servers.values()))[:_MOST_ROWS]:
+        processor = server.processor
+        if processor.cores > 1 or processor.watts:
+            facts = [f"A job runs at up to {quantity(server.max_speed, 'Hz', 4)}."]
+            if processor.model == "steps":
+                steps = f"{processor.points - 1} of {counted(len(processor.watts), 'step')}"
+                best = quantity(processor.knots[1], "Hz", 4)
+                facts.append(f"The clock uses {steps}, of which {best} is the most efficient.")
+            watts = cpu_power(server, np.full(server.cores, server.max_speed))
+            flat_out = f"{quantity(watts, 'W')} above an idle {quantity(server.idle_power, 'W')}"
+            paragraph(" ".join([*facts, f"Flat out, the CPU draws {flat_out}."]))
 
 
 def _print_groups(offered: "OfferedLoad") -> None:

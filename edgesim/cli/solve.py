@@ -151,24 +151,34 @@ def _print_outcome(
     say(f"On time:    {solution.on_time.sum():,} of {len(problem):,} jobs")
     say(f"Energy:     {number(solution.energy, 8)} J")
     say(f"Iterations: {solution.iterations:,}")
-    for remark in _remarks(problem, solution, variant):
+    for remark in _remarks(problem, solution, allocator, variant):
         say()
         paragraph(remark)
 
 
-def _remarks(problem: "Problem", solution: "Solution", variant: object) -> list[str]:
+def _remarks(
+    problem: "Problem", solution: "Solution", allocator: str, variant: object
+) -> list[str]:
     from allocators.core.feasibility import load
     from allocators.core.physics import GRACE
+    from allocators.core.processors import PAPERS_OWN
+    from edgesim.report import power_models
 
     remarks = []
     if solution.status == "unconverged":
         remarks.append(_UNCONVERGED.get(str(variant), _UNCONVERGED["scaled"]))
+    processor = problem.processor
+    if processor != PAPERS_OWN:
+        kind = {"model": processor.model, "cores": processor.cores, "measured": None}
+        remarks.append(power_models.sentences([kind], [allocator]))
     if solution.status == "infeasible":
         needed = load(problem._table, problem.cpu)
         remarks.append(
             f"No shares meet every deadline: that takes {number(needed, 7)} times this server."
             if needed > 1 + GRACE
             else "These shares miss deadlines that others meet; see --allocator exact."
+            if processor.cores == 1
+            else f"These shares miss deadlines. A job gets {number(problem.max_speed)} Hz at most."
         )
     if never := int((solution.latency == float("inf")).sum()):
         remarks.append(

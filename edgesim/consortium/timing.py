@@ -46,7 +46,7 @@ class Timing:
         self.takeover = (*election, "update", *self.agreement)  # all that a new leader has to do
         self.epoch = scenario.policy.epoch or 0.0  # a job may wait this long for its shares
         rate = np.array([full_rate(m.server.spec.bandwidth, m.snr) for m in members.all])
-        cpu = np.array([m.server.spec.cpu for m in members.all])
+        cpu = np.array([m.server.spec.max_speed for m in members.all])
         update, messages = bcfl.update if others else 0.0, {**election, **votes}
         self._leaders_own = {
             "aggregate",

@@ -9,6 +9,7 @@ from edgesim.experiments.allocator_list import Allocators
 from edgesim.experiments.execution import execute
 from edgesim.experiments.experiment import Experiment
 from edgesim.experiments.plan import make_plan
+from edgesim.results.recording import Extras
 from edgesim.scenario.loading import Source
 from edgesim.simulation.engine import Progress
 
@@ -25,6 +26,7 @@ def compare(
     out: str | Path | None = None,
     overwrite: bool = False,
     log_allocations: bool = False,
+    bound: bool = False,
     report: bool = True,
     progress: Progress | None = None,
 ) -> Experiment:
@@ -42,12 +44,14 @@ def compare(
         out: A folder to save to and to resume from. With None, nothing is written.
         overwrite: Replace the earlier results in `out` rather than resume them.
         log_allocations: Save every run's allocations.csv.
+        bound: Add the hindsight bound to every run, for up to a millisecond a task.
         report: Write report.html in `out`.
         progress: Called now and then with the fraction done.
 
     A run that fails gives a warning and an entry in `Experiment.failed`.
     """
-    plan = make_plan(scenario, None, allocators, replications, seed, overrides, log_allocations)
+    extras = Extras(log_allocations, bound)
+    plan = make_plan(scenario, None, allocators, replications, seed, overrides, extras)
     return _warn_of_failures(execute(plan, out, overwrite, jobs, scheduler, report, progress))
 
 
@@ -64,6 +68,7 @@ def sweep(
     out: str | Path | None = None,
     overwrite: bool = False,
     log_allocations: bool = False,
+    bound: bool = False,
     report: bool = True,
     progress: Progress | None = None,
 ) -> Experiment:
@@ -72,7 +77,8 @@ def sweep(
     By default only the scenario's own allocator runs. The other arguments are `compare`'s.
     """
     grid = {} if vary is None else vary
-    plan = make_plan(scenario, grid, allocators, replications, seed, overrides, log_allocations)
+    extras = Extras(log_allocations, bound)
+    plan = make_plan(scenario, grid, allocators, replications, seed, overrides, extras)
     return _warn_of_failures(execute(plan, out, overwrite, jobs, scheduler, report, progress))
 
 

@@ -10,6 +10,7 @@ from pydantic import BaseModel, ValidationError
 from edgesim.errors import InputError
 from edgesim.experiments.plan import Plan
 from edgesim.files.text import read_text
+from edgesim.results.recording import Extras
 
 
 class Identity(BaseModel):
@@ -20,6 +21,7 @@ class Identity(BaseModel):
     name: str
     replications: int
     log_allocations: bool
+    bound: bool = False
     vary: list[tuple[str, list[Any]]]
     scenarios: list[str]  # a fingerprint for each point
     files: dict[str, str]  # path -> digest; only to name what changed
@@ -32,7 +34,7 @@ class Identity(BaseModel):
             edgesim=metadata.version("edgesim"),
             name=plan.name,
             replications=plan.replications,
-            log_allocations=plan.log_allocations,
+            **plan.extras._asdict(),
             vary=list(plan.vary.items()),
             scenarios=[point.scenario.fingerprint for point in points],
             files={
@@ -75,6 +77,7 @@ class Identity(BaseModel):
             return f"the allocator {edited[0]} has changed"
         if old.replications > self.replications:
             return f"they have {old.replications} replications, which can only be added to"
-        if old.log_allocations != self.log_allocations:
-            return f"they were made with{'' if old.log_allocations else 'out'} --log-allocations"
+        for extra in Extras._fields:
+            if (was_set := getattr(old, extra)) != getattr(self, extra):
+                return f"they were made with{'' if was_set else 'out'} --{extra.replace('_', '-')}"
         return None

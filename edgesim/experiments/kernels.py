@@ -26,4 +26,4 @@ def prepare_kernels(plan: Plan) -> None:
     for name in [name for name in names if name in registry.BUILT_IN] or ["equal"]:
         # If anything is wrong, the real runs will say so.
         with suppress(EdgesimError), warnings.catch_warnings(action="ignore"):
-            run(rehearsal, allocator=name, report=False)
+            run(rehearsal, allocator=name, bound=plan.extras.bound, report=False)

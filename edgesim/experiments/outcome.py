@@ -33,9 +33,9 @@ def perform(plan: Plan, run: Run, home: Path | None, progress: Progress | None =
             scenario = load(point.scenario, {"seed": plan.seed(run)})
             simulation = runner.Run(
                 runner.Prepared(scenario, point.choices[run.allocator]),
+                plan.extras,
                 out=home and home / plan.folder(run),
                 overwrite=True,  # a worker may have died between saving this run and saying so
-                log_allocations=plan.log_allocations,
             )
             outcome.summary = simulation.finish(progress).summary
         except (Exception, SystemExit) as error:

@@ -15,6 +15,7 @@ from allocators.loading.plugins import Choice
 from edgesim.advice.gathering import advice_on
 from edgesim.errors import InputError
 from edgesim.experiments.allocator_list import Allocators, choose_all, listed
+from edgesim.results.recording import Extras
 from edgesim.scenario import Scenario, load, setting
 from edgesim.scenario.loading import Source, with_seed
 
@@ -49,7 +50,7 @@ class Plan:
     points: list[GridPoint]
     replications: int
     units: dict[str, str]
-    log_allocations: bool
+    extras: Extras
     advice: Sequence[str] = ()
 
     @property
@@ -107,7 +108,7 @@ def make_plan(
     replications: int,
     seed: int | None,
     overrides: Mapping[str, Any] | None,
-    log_allocations: bool,
+    extras: Extras,
 ) -> Plan:
     """The plan of a sweep, or of a comparison if `vary` is None."""
     replications = require_count("replications", replications, math.inf, InputError)
@@ -127,7 +128,7 @@ def make_plan(
         ] = scenario
         points.append(GridPoint(cells, scenario, choose_all(entries, scenario)))
     units = {key: unit for key in grid if (unit := setting(points[0].scenario, key)[1])}
-    plan = Plan(points, replications, units, log_allocations)
+    plan = Plan(points, replications, units, extras)
     for key, distinct in plan.vary.items():
         if len(distinct) < len(grid[key]):
             raise InputError(f"the values of {key} include the same one twice; give each once")

@@ -9,6 +9,11 @@ from edgesim.report.pooled_runs import PooledRuns
 from edgesim.report.topology_plot import read_topology, topology_plots
 from edgesim.report.wording import quantity
 
+HINDSIGHT_MEANING = (
+    "No schedule with as few violations can spend less than that bound, even one that knows the "
+    "future. It covers the MEC tasks, at the servers where they ran, and no BCFL or idle energy."
+)
+
 
 def server_labels(pooled: PooledRuns) -> dict[str, str]:
     """What a network file calls each server, beside its id."""
@@ -84,7 +89,8 @@ def reading_notes(warmup: float, *more: str) -> Section:
         "Energy over bound is the energy of all tasks, wasted energy included, over the least "
         "that the on-time tasks could have cost, each alone on its server. It is at least 1, "
         "and a task that missed its deadline earns no credit in it. "
-        "It leaves out BCFL and idle energy.",
+        "It leaves out BCFL and idle energy. Where jobs share a clock it is high under any "
+        "allocator, because a task alone could run slower.",
         "MEC is the tasks that devices offload. BCFL is the servers' blockchain-based federated "
         "learning, which takes its bandwidth and CPU from the same allocator.",
     ]

@@ -1,16 +1,17 @@
 """Plots of an experiment's figures, with their 95% intervals."""
 
 import math
+import re
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from allocators.core.physics import Floats
 from edgesim.report import caveats, style
+from edgesim.report.details import HINDSIGHT_MEANING
 from edgesim.report.experiment import (
     MEASURES,
     SavedExperiment,
@@ -18,13 +19,15 @@ from edgesim.report.experiment import (
     setting_text,
     settings_text,
 )
+from edgesim.report.hindsight_curve import HindsightCurve, hindsight_curve
 from edgesim.report.page import Plot
 from edgesim.report.point import ENERGY, Estimate, Point
 from edgesim.report.wording import unit_for
-from edgesim.results.ratios import RATE, ROUNDS
+from edgesim.results.ratios import HINDSIGHT, MEC_ENERGY, RATE, ROUNDS
 
 _MOST_PANELS = 6
 _BARS: dict[str, Any] = {"elinewidth": 0.7, "capsize": 1.5, "capthick": 0.7}
+_BOUND: dict[str, Any] = {"color": style.GREY, "linewidth": 1.0}
 _ZERO_RATE = " A rate of zero has a bar up to its upper limit."
 _FILE_NAMES = {ROUNDS: "bcfl_on_time"}  # users' documents include the plots by name
 
@@ -33,9 +36,11 @@ def energy_against_violations(experiment: SavedExperiment, point: Point) -> Plot
     if not (ranking := point.ranking()):
         return None
     allocators = [name for name in point.folders if name in ranking]
-    rates, energies = ([point.estimate(name, f) for name in allocators] for f in (RATE, ENERGY))
+    curve = hindsight_curve(experiment.runs(point))
+    energy = MEC_ENERGY if curve else ENERGY  # like for like: the bound covers nothing else
+    rates, energies = ([point.estimate(name, f) for name in allocators] for f in (RATE, energy))
     xlabel, x, xerr = _scaled(experiment, RATE, rates)
-    ylabel, y, yerr = _scaled(experiment, ENERGY, energies)
+    ylabel, y, yerr = _scaled(experiment, energy, energies)
     figure, axes = style.new_plot(xlabel, ylabel)
     looks = experiment.looks
     for place, name in enumerate(allocators):
@@ -43,14 +48,28 @@ def energy_against_violations(experiment: SavedExperiment, point: Point) -> Plot
         at = slice(place, place + 1)
         axes.errorbar(x[at], y[at], yerr[:, at], xerr[:, at], markersize=5, mfc="none", **paint)
     style.fit_scale(axes.xaxis, x)
-    style.fit_scale(axes.yaxis, y)
+    bounds = _draw_bound(axes, curve, x, experiment.unit(energy)[0]) if curve else []
+    style.fit_scale(axes.yaxis, [*y, *bounds])
     lost = {name: caveats.service(point, name)[1:] for name in allocators}
     labels = [(", ".join([style.label(name), *lost[name]]), looks[name]) for name in allocators]
-    _legend(figure, labels, linestyle="none", mfc="none")
+    entries = _entries(labels, linestyle="none", mfc="none")
+    style.add_legend(
+        figure, entries + [(Line2D([], [], **_BOUND), "hindsight bound")] * bool(curve)
+    )
     but = ", but see the legend for the BCFL work that was lost" * any(lost.values())
     caption = f"Lower and further left is better{but}. {_bars(experiment)}{_ZERO_RATE * (0 in x)}"
+    caption += f" The line is the hindsight bound. {HINDSIGHT_MEANING}" * bool(curve)
     title = "Energy against violation rate"
     return style.finish(figure, "energy-against-violations", title, caption)
+
+
+def _draw_bound(axes: Axes, curve: HindsightCurve, percents: Floats, joules: float) -> list[float]:
+    """Across the axis, from the fewest violations possible. Returns it under the allocators."""
+    left, right = axes.get_xlim()
+    left, right = max(left, 100 * curve.least_rate), min(right, 100)
+    x = np.union1d(np.linspace(left, right, 100), np.geomspace(left or right / 1e5, right, 100))
+    axes.plot(x, curve.energy(x / 100) / joules, scalex=False, zorder=1, **_BOUND)
+    return [bound for bound in curve.energy(percents / 100) / joules if bound > 0]
 
 
 def sweep_plot(experiment: SavedExperiment, name: str) -> Plot | None:
@@ -89,7 +108,7 @@ def sweep_plot(experiment: SavedExperiment, name: str) -> Plot | None:
         figure.supylabel(grid[0].get_ylabel(), fontsize="medium")
         grid[0].set_ylabel("")
     labels = [(_sweep_label(experiment, a, name), look) for a, look in looks.items()]
-    _legend(figure, labels, **({} if numeric else {"linestyle": "none"}))
+    style.add_legend(figure, _entries(labels, **({} if numeric else {"linestyle": "none"})))
     caption = _bars(experiment) + _remark(name, means)
     if len(shown) < len(panels):
         caption += f" Only the first {len(shown)} of {len(panels)} panels; the table has the rest."
@@ -104,7 +123,7 @@ def _sweep_label(experiment: SavedExperiment, allocator: str, figure: str) -> st
 
 
 def _remark(name: str, means: Floats) -> str:
-    if name.startswith("energy"):
+    if "energy" in name or name == HINDSIGHT:
         return " Dropping tasks or rounds saves energy, so read it with their rates."
     if name.startswith("latency"):
         how = "pooled" if name == "latency_mean" else "as a mean of the runs' own percentiles"
@@ -147,13 +166,13 @@ def _scaled(
     highs = np.array([e.high if math.isnan(e.upper_limit) else e.upper_limit for e in estimates])
     size, unit = experiment.unit(name)
     errors = np.nan_to_num([means - lows, highs - means]).clip(min=0)
-    title = MEASURES[name].title.replace(" of a run", "\nof a run")  # to fit the axis
+    title = MEASURES[name].title
+    title = re.sub(" (?=of a run|over hindsight)", "\n", title)  # to fit the axis
     return title + f" ({unit})" * bool(unit), means / size, errors / size
 
 
-def _legend(figure: Figure, labels: list[tuple[str, style.Look]], **paint: Any) -> None:
-    entries = [(Line2D([], [], **vars(look) | paint), text) for text, look in labels]
-    style.add_legend(figure, entries)
+def _entries(labels: list[tuple[str, style.Look]], **paint: Any) -> list[tuple[Line2D, str]]:
+    return [(Line2D([], [], **vars(look) | paint), text) for text, look in labels]
 
 
 def _bars(experiment: SavedExperiment) -> str:

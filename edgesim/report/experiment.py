@@ -12,7 +12,7 @@ from edgesim.report import migration, saved, style
 from edgesim.report.point import ENERGY, VERDICTS, Point
 from edgesim.report.pooled_runs import SavedRun, open_run
 from edgesim.report.wording import shortened, unit_for
-from edgesim.results.ratios import RATE, ROUNDS, UPDATES
+from edgesim.results.ratios import HINDSIGHT, MEC_ENERGY, RATE, ROUNDS, UPDATES
 
 
 @dataclass(frozen=True)
@@ -27,6 +27,8 @@ MEASURES = {
     RATE: Measure("Violation rate", "%"),
     ENERGY: Measure("Total energy", "J"),
     "energy_over_bound": Measure("Energy over bound", ""),
+    MEC_ENERGY: Measure("MEC energy", "J"),
+    HINDSIGHT: Measure("MEC energy over hindsight bound", ""),
     "latency_mean": Measure("Mean latency", "s"),
     "latency_p50": Measure("Median latency of a run", "s"),
     "latency_p95": Measure("95th percentile latency of a run", "s"),

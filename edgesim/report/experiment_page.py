@@ -6,14 +6,14 @@ from pathlib import Path
 
 import numpy as np
 
-from edgesim.report import caveats, estimate_tables, migration, round_tables, verdict
+from edgesim.report import caveats, estimate_tables, migration, power_models, round_tables, verdict
 from edgesim.report.causes import CAUSES
 from edgesim.report.details import detail_sections, reading_notes
 from edgesim.report.estimate_plots import energy_against_violations, sweep_plot
 from edgesim.report.experiment import MEASURES, SavedExperiment, open_experiment
 from edgesim.report.page import Block, Notice, Page, Section
 from edgesim.report.point import Point
-from edgesim.report.pooled_runs import PooledRuns, gather
+from edgesim.report.pooled_runs import PooledRuns, gather, open_run
 from edgesim.report.run_page import main_cause, solver_notice
 from edgesim.report.wording import counted, listed, quoted, shortened
 from edgesim.results.ratios import RATE
@@ -53,6 +53,7 @@ def _sections(experiment: SavedExperiment) -> list[Section]:
         verdict.violations(point),
         round_tables.losses_sentence(pool),
         verdict.energy(point),
+        _power_models([point]),
         _causes(pool),
         solver_notice(pool),
         estimate_tables.overview(experiment, point),
@@ -71,6 +72,7 @@ def _sections(experiment: SavedExperiment) -> list[Section]:
     if experiment.manifest.vary:
         finding: list[Block] = [
             *verdict.sweep_finding(experiment),
+            _power_models(experiment.points),
             estimate_tables.sweep_overview(experiment),
         ]
         body = _sweep_sections(experiment, point, compared, details)
@@ -82,6 +84,12 @@ def _sections(experiment: SavedExperiment) -> list[Section]:
         *body,
         reading_notes(pool[0].runs[0].summary.warmup, _INTERVALS, _POOLED),
     ]
+
+
+def _power_models(points: Sequence[Point]) -> str:
+    runs = [open_run(own[min(own)]).summary for p in points for own in p.folders.values()]
+    kinds = [dict(kind) for run in runs for kind in run.processors]
+    return power_models.sentences(kinds, [run.allocator for run in runs])
 
 
 def _mean_rate(point: Point) -> float:

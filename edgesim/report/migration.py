@@ -48,7 +48,8 @@ def estimate_again(point: Point, runs: Mapping[str, list[SavedRun]]) -> None:
 
 
 def _figures(run: SavedRun, digest: str) -> estimates.Figures:
-    summary = run.summary.model_dump() | {"bcfl": (run.summary.bcfl or Rounds()).model_dump()}
+    summary = run.summary.model_dump(exclude={"hindsight"})
+    summary["bcfl"] = (run.summary.bcfl or Rounds()).model_dump()
     return estimates.figures_of(with_totals(summary, read_rounds(run), digest))
 
 

@@ -2,10 +2,10 @@
 
 from pathlib import Path
 
-from edgesim.report import round_tables
+from edgesim.report import power_models, round_tables
 from edgesim.report.causes import CAUSES
 from edgesim.report.caveats import service_labels
-from edgesim.report.details import detail_sections, reading_notes, server_labels
+from edgesim.report.details import HINDSIGHT_MEANING, detail_sections, reading_notes, server_labels
 from edgesim.report.page import Block, Notice, Page, Section, Table
 from edgesim.report.pooled_runs import PooledRuns, gather, open_run
 from edgesim.report.wording import counted, listed, number, percent, quantity, quoted, shortened
@@ -23,6 +23,8 @@ def run_page(folder: Path) -> Page:
         _violations(summary),
         " ".join(filter(None, [main_cause(pooled), *_hot_spots(pooled, labels)])),
         _cost(summary, pooled),
+        power_models.sentences(map(dict, summary.processors), [summary.allocator]),
+        _hindsight(summary),
         round_tables.outcome_sentence(pooled, labels),
         solver_notice([pooled]),
         _figures(summary),
@@ -116,6 +118,16 @@ def _cost(summary: Summary, pooled: PooledRuns) -> str:
         return f"{sentence} No task finished, so there is no latency to report."
     p95 = quantity(summary.latency.p95, "s")
     return f"{sentence} Of the tasks that finished, 95% took at most {p95}."
+
+
+def _hindsight(summary: Summary) -> str:
+    if not (summary.hindsight and summary.hindsight.ratio):
+        return ""
+    spent = quantity(summary.energy.mec_comm + summary.energy.mec_comp, "J")
+    return (
+        f"The MEC tasks used {spent}, which is {number(summary.hindsight.ratio)} times the "
+        f"hindsight bound of {quantity(summary.hindsight.energy, 'J')}. {HINDSIGHT_MEANING}"
+    )
 
 
 def solver_notice(pool: list[PooledRuns]) -> Notice | None:

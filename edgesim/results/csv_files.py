@@ -33,7 +33,7 @@ _TEXT = """
 _FLOATS = """
     arrival deadline bits cycles power snr upload_end finish comm_energy comp_energy bcfl_share
     time alpha f start end energy accuracy mec_band bcfl_band mec_cpu bcfl_cpu mean low high
-    upper_limit
+    upper_limit price
 """.split()
 _TYPES = dict.fromkeys(_TEXT, pa.string()) | dict.fromkeys(_FLOATS, pa.float64())
 

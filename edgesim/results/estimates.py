@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from edgesim.results import statistics
-from edgesim.results.ratios import DIGEST, RATE, RATIOS, ROUNDS, UPDATES
+from edgesim.results.ratios import DIGEST, HINDSIGHT, RATE, RATIOS, ROUNDS, UPDATES
 from edgesim.results.statistics import Interval, Sample
 from edgesim.results.summary import flatten
 
@@ -67,7 +67,7 @@ def difference_rows(
             for figure in figures
         }
         for figure, (gap, verdict) in found.items():
-            saving = -np.sign(gap.mean) if "energy" in figure else 0
+            saving = -np.sign(gap.mean) if "energy" in figure or figure == HINDSIGHT else 0
             lost = given_up({rate: saving * found[rate][0].mean for rate in SERVICE})
             words = ", ".join(SERVICE[rate][0] for rate in lost)
             cells = (allocator, baseline, figure, *gap, verdict, words)
@@ -94,7 +94,7 @@ def _possible(runs: Replications, figure: str) -> tuple[float, float]:
         return 0, max(run["bcfl_rounds"] for run in runs.values())
     if figure.endswith("accuracy"):
         return 0, 1
-    return 1 if figure == "energy_over_bound" else 0, math.inf
+    return 1 if figure in ("energy_over_bound", HINDSIGHT) else 0, math.inf
 
 
 def _difference(

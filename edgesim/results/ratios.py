@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 RATE, ROUNDS, UPDATES = "violation_rate", "rounds_on_time_rate", "rounds_update_rate"
+MEC_ENERGY, HINDSIGHT = "mec_energy", "hindsight_ratio"  # of a run with the bound
 DIGEST = "tasks_digest"
 
 
@@ -20,6 +21,7 @@ RATIOS = {
     RATE: Ratio("totals_violations", "tasks"),
     "latency_mean": Ratio("totals_latency", "totals_finished"),
     "energy_over_bound": Ratio("totals_mec_energy", "totals_energy_bound"),
+    HINDSIGHT: Ratio("totals_mec_energy", "hindsight_energy"),
     ROUNDS: Ratio("bcfl_on_time", "bcfl_rounds"),
     UPDATES: Ratio("totals_updates", "totals_possible_updates"),
     "rounds_mean_time": Ratio("totals_round_time", "bcfl_committed"),

@@ -3,7 +3,7 @@
 import json
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,21 +11,31 @@ from allocators.loading.plugins import Choice
 from edgesim.consortium import Consortium
 from edgesim.results.columns import Columns
 from edgesim.results.records import TaskNames, allocation_columns, usage_columns
-from edgesim.results.summary import TaskTotals, summarise
+from edgesim.results.summary import TaskTotals, summarise, with_hindsight
 from edgesim.scenario import Scenario
-from edgesim.simulation.engine import Engine
+from edgesim.simulation.engine import Engine, Progress
 from edgesim.simulation.server import Server
 from edgesim.simulation.state import TASK, Records
 from edgesim.workload import Workload
 
 Write = Callable[[str, Columns], None]  # takes a table's name, and some more of its rows
 
+_SIMULATING = 0.02  # of the time of a run with the bound
+
+
+class Extras(NamedTuple):
+    """What a run records only if it is asked to."""
+
+    log_allocations: bool = False
+    bound: bool = False
+
 
 class Recording:
     """Servers, the tasks that feed them and the consortium, on one clock."""
 
-    def __init__(self, scenario: Scenario, choice: Choice, write: Write, log: bool) -> None:
-        self._write, self._allocator, self._totals = write, choice.name, TaskTotals(scenario)
+    def __init__(self, scenario: Scenario, choice: Choice, write: Write, extras: Extras) -> None:
+        self._write, self._allocator = write, choice.name
+        self._totals, log = TaskTotals(scenario, keep=extras.bound), extras.log_allocations
         workload, self._servers = Workload(scenario), list(scenario.servers)
         self.names = TaskNames(self._servers, workload.groups, workload.devices)
         self._take(np.zeros(0, TASK))  # so that a run without tasks has the table too
@@ -34,14 +44,25 @@ class Recording:
         self._consortium = Consortium(self.engine.clock, scenario, self.servers)
         self.engine.feed(workload.chunks())
 
-    def finish(self) -> dict[str, Any]:
+    def finish(self, progress: Progress | None = None) -> dict[str, Any]:
         """Run to the end, write the remaining tables, and return the summary."""
+        kept = self._totals.kept
+        self.engine.progress = _part_of(progress, 0.0, 1.0 if kept is None else _SIMULATING)
         end = self.engine.drain()
         self._write("usage", usage_columns(self.engine.world, self._servers, end))
         for stem, columns in self._consortium.tables().items():
             self._write(stem, columns)
         parts = self.engine, self.servers, self._consortium
-        return summarise(*parts, self._totals, self._allocator, end)
+        summary = summarise(*parts, self._totals, self._allocator, end)
+        if kept is None:
+            return summary
+        from edgesim.hindsight.bound import least_energies
+
+        tasks, violations = np.concatenate(kept), summary["totals"]["violations"]
+        rest = _part_of(progress, _SIMULATING, 1.0)
+        curve = least_energies(self.engine.scenario, tasks, violations, rest)
+        self._write("hindsight", curve)
+        return with_hindsight(summary, curve)
 
     def _take(self, records: Records) -> None:
         self._totals.add(records)
@@ -49,6 +70,10 @@ class Recording:
 
     def _log(self, rows: Records, works: Sequence[str]) -> None:
         self._write("allocations", allocation_columns(rows, self._servers, works))
+
+
+def _part_of(progress: Progress | None, start: float, end: float) -> Progress | None:
+    return progress and (lambda done: progress(start + done * (end - start)))
 
 
 def write_inputs(scenario: Scenario, choice: Choice, folder: Path) -> None:

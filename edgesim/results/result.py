@@ -77,6 +77,11 @@ class Result:
         """Accuracy by round, if the run had real learning."""
         return self._optional_table("learning")
 
+    @cached_property
+    def hindsight(self) -> pd.DataFrame | None:
+        """The least MEC energy for each number of violations, if the run had `bound`."""
+        return self._optional_table("hindsight")
+
     def _table(self, stem: str) -> pd.DataFrame:
         if self.directory:
             return read_csv(self._path(self.directory, stem))

@@ -5,10 +5,12 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+from numpy.lib.recfunctions import repack_fields
 
-from allocators.core.physics import GRACE, Floats, energy_bound, full_rate
+from allocators.core.physics import GRACE, Floats, full_rate, transmit_energy
+from allocators.core.processors import least_energy
 from edgesim.consortium import Consortium
-from edgesim.results.ratios import with_totals
+from edgesim.results.ratios import MEC_ENERGY, with_totals
 from edgesim.results.result import FORMAT
 from edgesim.results.summary_keys import Latency, Solver
 from edgesim.scenario import Scenario
@@ -18,18 +20,19 @@ from edgesim.simulation.state import CAUSES, LATE, ON_TIME, OUTCOMES, REJECTED, 
 from edgesim.simulation.work import CLOCK_ROUNDING
 
 _TASK_OUTCOMES = OUTCOMES[: REJECTED + 1]
-_NOT_FIGURES = ("format", "scenario", "allocator", "seed", "warmup", "horizon", "end", "servers")
+_NOT_FIGURES = "format scenario allocator seed warmup horizon end servers processors".split()
 OFFERED = ("server", "arrival", "deadline", "bits", "cycles", "power", "snr")  # what a task is
 
 
 class TaskTotals:
     """Totals over the tasks that arrive after the warm-up, per server."""
 
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: Scenario, keep: bool = False) -> None:
         specs = scenario.servers.values()
         self._warmup = scenario.warmup
         self._bandwidth = np.array([spec.bandwidth for spec in specs])
-        self._gamma = np.array([spec.gamma for spec in specs])
+        kinds = {spec: index for index, spec in enumerate(dict.fromkeys(specs))}
+        self._kinds, self._kind = list(kinds), np.array([kinds[spec] for spec in specs])
         self.outcomes = np.zeros((len(specs), len(_TASK_OUTCOMES)), np.int64)
         self.causes = np.zeros(len(CAUSES), np.int64)
         self.comm_energy, self.comp_energy = np.zeros(len(specs)), np.zeros(len(specs))
@@ -37,12 +40,15 @@ class TaskTotals:
         self.allowance = GRACE  # the most that rounding may add to a deadline, as a part of it
         self._latencies: list[Floats] = []  # 8 bytes a task buy exact percentiles
         self.digest = hashlib.sha256()  # of every task, as those of the warm-up bear on the rest
+        self.kept: list[Records] | None = [] if keep else None  # the tasks as they were offered
 
     def add(self, records: Records) -> None:
         """Count a block of ended tasks."""
         offered = np.column_stack([records[name] for name in OFFERED])
         self.digest.update(offered.astype("<f8", copy=False).tobytes())
         tasks = records[records["arrival"] >= self._warmup]
+        if self.kept is not None:
+            self.kept.append(repack_fields(tasks[list(OFFERED)]))
         server, outcome = tasks["server"], tasks["outcome"]
         np.add.at(self.outcomes, (server, outcome), 1)
         self.causes += np.bincount(tasks["cause"], minlength=len(CAUSES))
@@ -68,10 +74,12 @@ class TaskTotals:
     def _bound(self, tasks: Records) -> float:
         server = tasks["server"]
         airtime = tasks["bits"] / full_rate(self._bandwidth[server], tasks["snr"])
-        each = energy_bound(
-            self._gamma[server], tasks["power"], airtime, tasks["cycles"], tasks["deadline"]
-        )
-        return float(each.sum())
+        seconds = np.maximum(tasks["deadline"] - airtime, GRACE * tasks["deadline"])
+        joules, kind = transmit_energy(tasks["power"], airtime), self._kind[server]
+        for index in np.unique(kind):
+            own = kind == index
+            joules[own] += least_energy(self._kinds[index], tasks["cycles"][own], seconds[own])
+        return float(joules.sum())
 
 
 def summarise(
@@ -107,8 +115,17 @@ def summarise(
         "bcfl": consortium.summary(),
         "solver": solver,
         "servers": servers,
+        "processors": scenario.processors,
     }
     return with_totals(summary, consortium.counted_rounds(), totals.digest.hexdigest())
+
+
+def with_hindsight(summary: Mapping[str, Any], curve: Mapping[str, Floats]) -> dict[str, Any]:
+    """The summary with the bound at the run's own number of violations."""
+    spent, violations = summary["totals"]["mec_energy"], summary["totals"]["violations"]
+    least = float(curve["energy"][np.searchsorted(curve["violations"], violations)])
+    bound = {"energy": least, "ratio": spent / least if least > 0 else None}
+    return {**summary, MEC_ENERGY: spent, "hindsight": bound}
 
 
 def flatten(summary: Mapping[str, Any]) -> dict[str, Any]:
@@ -151,7 +168,5 @@ def _outcomes(counts: list[int]) -> dict[str, float | None]:
 def _over_bound(spent: float, totals: TaskTotals) -> float | None:
     if totals.energy_bound <= 0:
         return None
-    ratio = spent / totals.energy_bound
-    return (
-        1.0 if 1 - 10 * totals.allowance < ratio < 1 else ratio
-    )  # rounding can undercut the bound
+    ratio = spent / totals.energy_bound  # rounding can undercut the bound
+    return 1.0 if 1 - 10 * totals.allowance < ratio < 1 else ratio

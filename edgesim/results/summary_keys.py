@@ -51,8 +51,22 @@ class Solver(Record):
     unconverged: Count
 
 
+class Processors(Record):
+    """The servers that have one kind of processor."""
+
+    model: str = "paper"
+    cores: Count = 1
+    measured: str | None = None
+    servers: Count | None = None
+
+
+class Hindsight(Record):
+    energy: Amount
+    ratio: Amount | None
+
+
 class Summary(Record):
-    """The keys that every release has written. `ratios.with_totals` derives the later ones."""
+    """Keys with a default are not always there. `ratios.with_totals` derives the others."""
 
     format: int
     scenario: str
@@ -74,3 +88,7 @@ class Summary(Record):
     bcfl: Rounds | None
     solver: Solver
     servers: Annotated[dict[str, Any], Field(min_length=1)]
+    processors: Annotated[tuple[Processors, ...], Field(min_length=1)] = (
+        Processors.model_construct(),
+    )
+    hindsight: Hindsight | None = None

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -13,11 +14,13 @@ import tomli_w
 from allocators.loading import registry
 from edgesim.files.layout import Reading
 from edgesim.network.graph import Network
+from edgesim.scenario.hardware import Hardware
 from edgesim.scenario.inputs.learning_data import LearningData
 from edgesim.scenario.keys.bcfl import Bcfl
 from edgesim.scenario.keys.faults import Fault
-from edgesim.scenario.keys.settings import Policy, ServerSpec, Settings
+from edgesim.scenario.keys.settings import Policy, Settings
 from edgesim.scenario.keys.sources import Devices
+from edgesim.scenario.presets import Measurement
 
 if TYPE_CHECKING:
     from edgesim.scenario.inputs.trace_rows import TraceRows
@@ -29,11 +32,12 @@ class Scenario:
 
     name: str
     settings: Settings = field(repr=False)
-    servers: dict[str, ServerSpec] = field(repr=False)  # in the network's order
+    servers: dict[str, Hardware] = field(repr=False)  # in the network's order
     given_network: "Network | None" = field(repr=False)  # None without a topology
     network_reading: Reading = field(repr=False)  # empty unless it came from a file or by name
     learning_data: LearningData | None = field(repr=False)
     trace_rows: dict[str, "TraceRows"] = field(repr=False)  # by the trace's name
+    measurements: dict[str, Measurement] = field(repr=False)  # of processors, by their table's key
     input_digests: dict[str, str] = field(repr=False)  # the SHA-256 of each file read, by path
     origin: str = field(repr=False)  # what messages call it
     folder: Path = field(repr=False)  # that its relative paths start from
@@ -104,7 +108,15 @@ class Scenario:
         readings = {f"traces.{name}": rows.reading for name, rows in self.trace_rows.items()}
         readings["network.topology"] = self.network_reading
         readings["bcfl.learning"] = self.learning_data.reading if self.learning_data else {}
+        readings |= {key: found.reading for key, found in self.measurements.items()}
         return {key: reading for key, reading in readings.items() if reading}
+
+    @property
+    def processors(self) -> list[dict[str, Any]]:
+        """Each kind of processor with the number of servers that have it, as the summary holds."""
+        kinds = Counter((s.processor.model, s.cores, s.measured) for s in self.servers.values())
+        keys = "model", "cores", "measured", "servers"
+        return [dict(zip(keys, (*kind, count), strict=True)) for kind, count in kinds.items()]
 
     @property
     def fingerprint(self) -> str:
@@ -153,10 +165,14 @@ def _set_only(options: Any) -> Any:
 def tables_with_files(document: Mapping[str, Any]) -> Iterator[tuple[str, dict[str, Any]]]:
     """Each table that names a file under the key `file`, with that key in full."""
     traces = document.get("traces")
-    for index, table in enumerate(traces if isinstance(traces, list | tuple) else ()):
+    for index, trace in enumerate(traces if isinstance(traces, list | tuple) else ()):
+        if isinstance(trace, dict) and isinstance(trace.get("file"), str):
+            yield f"traces.{trace.get('name', index)}.file", trace
+    places = [("network", "topology"), ("bcfl", "topology"), ("bcfl", "learning")]
+    servers = document["servers"] if isinstance(document.get("servers"), dict) else ()
+    for steps in *places, ("server", "processor"), *(("servers", s, "processor") for s in servers):
+        table: Any = document
+        for step in steps:
+            table = table.get(step) if isinstance(table, dict) else None
         if isinstance(table, dict) and isinstance(table.get("file"), str):
-            yield f"traces.{table.get('name', index)}.file", table
-    for outer, key in ("network", "topology"), ("bcfl", "topology"), ("bcfl", "learning"):
-        table = document[outer].get(key) if isinstance(document.get(outer), dict) else None
-        if isinstance(table, dict) and isinstance(table.get("file"), str):
-            yield f"{outer}.{key}.file", table
+            yield ".".join([*map(str, steps), "file"]), table

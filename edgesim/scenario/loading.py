@@ -13,14 +13,16 @@ from edgesim.files.names import normal_form
 from edgesim.files.text import digest
 from edgesim.scenario import checks
 from edgesim.scenario.document import locate, plain, read_document
+from edgesim.scenario.hardware import hardware_of, processor_tables
 from edgesim.scenario.inputs.learning_data import load_learning_data
 from edgesim.scenario.keys.bcfl import check_voters
 from edgesim.scenario.keys.faults import check_faults
 from edgesim.scenario.keys.fields import KeyProblem
-from edgesim.scenario.keys.settings import ServerSpec, Settings
+from edgesim.scenario.keys.settings import Settings
 from edgesim.scenario.loaded import Scenario, tables_with_files
 from edgesim.scenario.messages import explain
 from edgesim.scenario.overrides import apply_overrides
+from edgesim.scenario.presets import Measurement
 
 if TYPE_CHECKING:
     from edgesim.scenario.inputs.trace_rows import TraceRows
@@ -139,10 +141,12 @@ def _read_files(
     else:
         learning_data = load_learning_data(settings.bcfl)
     trace_rows = _read_traces(settings, servers, earlier) if settings.traces else {}
+    measurements = _read_processors(settings, earlier)
     return Scenario(
         name=settings.name or "scenario",
         settings=settings,
-        servers={name: _server(settings, name) for name in servers},
+        servers=hardware_of(settings, servers, measurements),
+        measurements=measurements,
         given_network=network,
         network_reading=network_reading,
         learning_data=learning_data,
@@ -193,10 +197,22 @@ def _read_traces(
     return rows
 
 
-def _server(settings: Settings, name: str) -> ServerSpec:
-    if changes := settings.servers.get(name):
-        return settings.server.model_copy(update=changes.model_dump(exclude_none=True))
-    return settings.server
+def _read_processors(settings: Settings, earlier: Scenario | None) -> dict[str, Measurement]:
+    known = {}
+    if earlier:
+        tables = processor_tables(earlier.settings)
+        known = {tables[key].source: found for key, found in earlier.measurements.items()}
+    found = {}
+    for key, table in processor_tables(settings).items():
+        try:
+            if table.file and table.source not in known:
+                from edgesim.scenario.inputs.steps import read_steps
+
+                known[table.source] = read_steps(table)
+            found[key] = known.get(table.source) or table.stated()
+        except ValueError as error:
+            raise KeyProblem(key, str(error)) from None
+    return found
 
 
 def _digests(settings: Settings, earlier: Scenario | None, path: Path | None) -> dict[str, str]:

@@ -8,6 +8,7 @@ from pydantic import BaseModel
 from allocators.loading.spelling import suggest
 from edgesim.errors import InputError
 from edgesim.scenario.keys.fields import kind_of
+from edgesim.scenario.keys.processor import ProcessorSpec
 from edgesim.scenario.keys.values import IN_UNIT_OF_KEY
 from edgesim.scenario.loaded import Scenario
 from edgesim.scenario.overrides import position, resolve_alias, split_key
@@ -29,6 +30,8 @@ def setting(scenario: Scenario, key: str) -> tuple[Any, str]:
         raise InputError(f"{scenario.origin}: {key}: {error}") from None
     if key == "policy.epoch" and node is None:
         return "event", unit
+    if isinstance(node, ProcessorSpec) and node.shorthand:
+        return node.shorthand, ""
     if isinstance(node, BaseModel):
         return node.model_dump(exclude_none=True, by_alias=True), ""
     return node, unit

@@ -122,6 +122,9 @@ def _set(document: dict[str, Any], steps: list[str], value: Any) -> None:
 
 def _drop_alternatives(table: dict[str, Any], steps: list[str]) -> None:
     groups: tuple[tuple[str, ...], ...] = ()
+    if steps[-2:] == ["processor", "name"] and steps[0] != "allocators":  # a preset says it all
+        for key in set(table) - {"name"}:
+            del table[key]
     if (steps[0], len(steps)) in (("devices", 3), ("traces", 3), ("bcfl", 2)):
         groups = _ALTERNATIVES
     for group in groups:

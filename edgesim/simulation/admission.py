@@ -102,7 +102,7 @@ def _begin(job: Record, server: Record, stored: float) -> None:
     job.rate = full_rate(server.bandwidth, task.snr)
     job.due = due_time(task.arrival, task.deadline)
     job.band_need = task.bits / (job.rate * task.deadline)
-    job.cpu_need = task.cycles / (server.cpu * task.deadline)
+    job.cpu_need = task.cycles / (server.max_speed * task.deadline)
     job.alpha = job.f = job.lost_to_epoch = job.lost_to_band = job.lost_to_cpu = 0.0
     job.bcfl_band_before, job.bcfl_cpu_before = server.bcfl_band_held, server.bcfl_cpu_held
     job.overdue, job.idle_renewals = False, 0
@@ -137,19 +137,45 @@ def _fits(jobs: Records, server: Record) -> bool:
 @kernel
 def _check_feasibility(jobs: Records, server: Record, next_epoch: float) -> None:
     """Reject the newest job unless all can be on time, as they will stand at the next epoch."""
-    newest = jobs[server.active - 1]
-    band = cpu = coupling = bcfl_band = bcfl_cpu = 0.0
+    newest, bcfl_band, bcfl_cpu = jobs[server.active - 1], 0.0, 0.0
+    band, cpu, coupling = _demand(jobs, server, next_epoch, math.inf)
+    while server.max_speed < server.cpu and coupling > 0.0 and band < 1.0:
+        # Each job that would need more than a core takes band from the rest, which then need more.
+        before = coupling
+        band, cpu, coupling = _demand(jobs, server, next_epoch, (1.0 - band) / coupling)
+        if coupling >= before:
+            break
+    if newest.due <= next_epoch or not load_of_sums(band, cpu, coupling) <= _FULL:
+        for index in range(server.active):
+            if jobs[index].bcfl:
+                bcfl_band += jobs[index].alpha
+                bcfl_cpu += jobs[index].f / server.cpu
+        _refuse(newest, REJECTED, FEASIBILITY, bcfl_cpu if cpu > band else bcfl_band)
+
+
+@kernel
+def _demand(
+    jobs: Records, server: Record, next_epoch: float, spare: float
+) -> tuple[float, float, float]:
+    """The sums that `load_of_sums` takes.
+
+    The CPU goes furthest if each job has `spare * sqrt(u v)` of the band beyond its `u`. One that
+    would then exceed a core is counted at a core, with the band that this requires.
+    """
+    core, band, cpu, coupling = server.max_speed / server.cpu, 0.0, 0.0, 0.0
     for index in range(server.active):
         job = jobs[index]
         if job.due > next_epoch:
             bits, cycles = _work_left_after(job, next_epoch - server.now)
             u = bits / (job.rate * (job.due - next_epoch))
             v = cycles / (server.cpu * (job.due - next_epoch))
-            band, cpu, coupling = band + u, cpu + v, coupling + math.sqrt(u * v)
-        if job.bcfl:
-            bcfl_band, bcfl_cpu = bcfl_band + job.alpha, bcfl_cpu + job.f / server.cpu
-    if newest.due <= next_epoch or load_of_sums(band, cpu, coupling) > _FULL:
-        _refuse(newest, REJECTED, FEASIBILITY, bcfl_cpu if cpu > band else bcfl_band)
+            root = math.sqrt(u * v)
+            if core < 1.0 and v + u * core > core * _FULL:  # late even alone
+                return 0.0, math.inf, 0.0
+            if core < 1.0 and v + root / spare > core * _FULL:
+                u, v, root = u / max(1.0 - v / core, u), core, 0.0
+            band, cpu, coupling = band + u, cpu + v, coupling + root
+    return band, cpu, coupling
 
 
 @kernel

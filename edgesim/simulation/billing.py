@@ -2,14 +2,24 @@
 
 from allocators.core.compiled import kernel
 from allocators.core.physics import Floats, compute_energy
+from allocators.core.processors import PAPER, cycle_energy
 from edgesim.simulation.state import SENDING, USAGE, USAGE_BINS, Record, Records
 
 
 @kernel
 def price_cycles(jobs: Records, server: Record) -> None:
-    """Set the joules that a cycle costs each job. In the paper's model each has its own clock."""
+    """Set the joules that a cycle costs each job. Only in the paper's model has each its own."""
+    context, total, fastest = server.context, 0.0, 0.0
+    if context.processor.kind == PAPER:
+        for index in range(server.active):
+            jobs[index].cycle_energy = compute_energy(context.gamma, 1.0, jobs[index].f)
+        return
     for index in range(server.active):
-        jobs[index].cycle_energy = compute_energy(server.gamma, 1.0, jobs[index].f)
+        speed = 0.0 if jobs[index].stage == SENDING else jobs[index].f
+        total, fastest = total + speed, max(fastest, speed)
+    joules = cycle_energy(context, total, fastest)
+    for index in range(server.active):
+        jobs[index].cycle_energy = joules
 
 
 @kernel

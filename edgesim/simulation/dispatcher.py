@@ -11,7 +11,7 @@ from allocators.core.contract import (
     describe_exception,
     pass_on_interruption,
 )
-from allocators.core.native import Native
+from allocators.core.native import Native, context_of
 from allocators.core.physics import Floats
 from allocators.core.problem import ROWS, Allocation, Problem, problem_of_table
 from allocators.loading.plugins import Choice
@@ -31,6 +31,7 @@ class Dispatcher:
     def __init__(self, scenario: Scenario, server: str, choice: Choice) -> None:
         self._spec = scenario.servers[server]
         self._capacity = self._spec.bandwidth, self._spec.cpu, self._spec.gamma
+        self._processor = self._spec.processor
         self._title = f"allocator {choice.name!r} on server {server!r}"
         setting = Setting(
             rng=stream(scenario.seed, "allocator", choice.short_name, server),
@@ -45,21 +46,24 @@ class Dispatcher:
             raise AllocatorError(message) from error
 
     def install(self, server: Record) -> None:
-        """Let the loop call the allocator itself, if it is a kernel."""
+        """Tell the loop of the processor, and let it call the allocator if that is a kernel."""
         if isinstance(self.allocator, Native):
             server["allocator"] = self.allocator.address()
             server["context"] = self.allocator.context(self._spec)
+        else:
+            server["context"] = context_of(self._spec, Setting())
 
     def problem(self, world: World, count: int, now: float) -> Problem:
         """A copy of the job table that the loop has written, which its reader may change."""
-        return problem_of_table(*self._capacity, _rows(world, count)[:ROWS].copy(), now)
+        table = _rows(world, count)[:ROWS].copy()
+        return problem_of_table(*self._capacity, table, now, self._processor)
 
     def decide(self, world: World, count: int, now: float) -> None:
         """Put the problem to the allocator, and write its answer where the loop expects it."""
         rows = _rows(world, count)
         try:
             answer = self.allocator.allocate(
-                problem_of_table(*self._capacity, rows[:ROWS].copy(), now)
+                problem_of_table(*self._capacity, rows[:ROWS].copy(), now, self._processor)
             )
         except (Exception, SystemExit) as error:
             pass_on_interruption(error)

@@ -31,14 +31,16 @@ def fill_table(jobs: Records, server: Record, table: Floats) -> None:
 
 @kernel
 def adopt(jobs: Records, server: Record, alpha: Floats, f: Floats) -> int:
-    """Check and set the shares. Returns INVALID, STARVED or 0."""
+    """Check, cap and set the shares. Returns INVALID, STARVED or 0."""
     if not (fits_capacity(alpha, 1.0) and fits_capacity(f, server.cpu)):
         return INVALID
-    cpu_excess, standstill, renewals = 0.0, True, 0
+    cpu_excess, standstill, renewals, cores = 0.0, True, 0, server.context.processor.cores
     for index in range(server.active):
         job = jobs[index]
         job.alpha, job.f, job.awaiting_epoch = abs(alpha[index]), abs(f[index]), False  # no -0.0
-        cpu_excess += job.cpu_need - job.band_need
+        if cores > 1:  # with one, the capacity is the cap, and its tolerance holds
+            job.f = min(job.f, server.max_speed)
+        cpu_excess += job.cpu_need / cores - job.band_need
         if standstill:
             budget = job.task.deadline * (1.0 + job.band_need + job.cpu_need)
             standstill = stage_time(job) > _STANDSTILL * budget

@@ -61,7 +61,8 @@ JOB = np.dtype(
 
 SERVER = np.dtype(
     [
-        *_fields(np.float64, "bandwidth", "cpu", "gamma", "storage"),
+        *_fields(np.float64, "bandwidth", "cpu", "storage"),
+        ("max_speed", np.float64),  # of one job
         ("now", np.float64),  # the time up to which the jobs have been advanced
         ("last_departure", np.float64),
         *_fields(np.int64, "first_slot", "slots"),  # its part of the world's jobs
@@ -70,7 +71,6 @@ SERVER = np.dtype(
         *_fields(np.float64, "bcfl_band_held", "bcfl_cpu_held"),  # share times seconds, so far
         ("bin_width", np.float64),
         ("allocator", np.int64),  # the address of its kernel; 0 if Python decides
-        ("context", CONTEXT),
         *_fields(np.int64, "epochs", "infeasible", "unconverged"),
         ("iterations", np.float64),
         ("changed", np.bool_),  # a job has come, gone or changed since the last epoch
@@ -78,6 +78,7 @@ SERVER = np.dtype(
         *_fields(np.bool_, "up", "drops_late", "checks_feasibility"),
         ("cpu_is_scarcer", np.bool_),  # the active jobs need more of the CPU than of the band
         ("standstill", np.bool_),  # the last allocation moves no job forward
+        ("context", CONTEXT),  # what its allocator and its power model know
     ],
     align=True,
 )

@@ -78,7 +78,7 @@ def work_for(job: Record, server: Record, seconds: float, rounding: float) -> bo
         else:
             job.cycles = 0.0 if completes else job.cycles - job.f * spent
             job.task.comp_energy += job.f * spent * job.cycle_energy
-            job.lost_to_cpu += spent * (1.0 - job.f / server.cpu)
+            job.lost_to_cpu += spent * (1.0 - job.f / server.max_speed)
         seconds -= spent
         if completes:
             end_stage(job, server.now)

@@ -52,7 +52,7 @@ def new_world(scenario: Scenario, tasks: Records, logging: bool) -> World:
     count, policy = len(scenario.servers), scenario.policy
     loop, servers = np.zeros(1, LOOP), np.zeros(count, SERVER)
     loop["period"] = policy.epoch or 0.0
-    for field in ("bandwidth", "cpu", "gamma", "storage"):
+    for field in ("bandwidth", "cpu", "storage", "max_speed"):
         servers[field] = [getattr(spec, field) for spec in scenario.servers.values()]
     servers["up"] = True
     servers["drops_late"] = policy.late == "drop"

@@ -66,6 +66,7 @@ class _Demand:
         self._scenario = scenario
         specs = [(s.bandwidth, s.cpu, s.storage, s.noise) for s in scenario.servers.values()]
         self._bandwidth, self._cpu, self._storage, noise = np.array(specs).T
+        self._max_speed = np.array([spec.max_speed for spec in scenario.servers.values()])
         self._part = scenario.horizon / PARTS or np.nan
         self.tasks = np.zeros(len(specs), dtype=np.int64)
         self.by_group = np.zeros((3, groups), dtype=np.int64)
@@ -83,7 +84,7 @@ class _Demand:
         np.add.at(self.tasks, server, 1)
         for work, seconds in zip(self._work, (airtime, cpu_time), strict=True):
             np.add.at(work.reshape(-1), server * PARTS + part, seconds)
-        too_slow = _misses(airtime + cpu_time, tasks[:, DEADLINE])
+        too_slow = _misses(airtime + tasks[:, CYCLES] / self._max_speed[server], tasks[:, DEADLINE])
         too_large = tasks[:, BITS] > self._storage[server]
         members: list[NDArray[np.intp]] = [group, group[too_slow], group[too_large]]
         for counts, indices in zip(self.by_group, members, strict=True):

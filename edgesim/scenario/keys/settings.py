@@ -14,10 +14,12 @@ from pydantic import (
     model_validator,
 )
 
+from allocators.core.processors import MOST_CORES
 from edgesim.scenario import units
 from edgesim.scenario.keys.bcfl import Bcfl
 from edgesim.scenario.keys.faults import Fault
 from edgesim.scenario.keys.fields import (
+    Count,
     KeyProblem,
     Name,
     Number,
@@ -31,6 +33,7 @@ from edgesim.scenario.keys.fields import (
     measures,
 )
 from edgesim.scenario.keys.network import NetworkSettings, Topology
+from edgesim.scenario.keys.processor import ProcessorKeys
 from edgesim.scenario.keys.sources import Devices, Trace
 
 FORMAT = 1
@@ -44,12 +47,16 @@ class ServerSpec(Section):
 
     bandwidth: PositiveHertz
     """The radio band that its jobs share."""
-    cpu: PositiveHertz
-    """The cycles per second that its jobs share."""
+    cpu: PositiveHertz | None = None
+    """The cycles per second of all its cores together. A measured processor may supply it."""
+    cores: Annotated[Count, Field(le=MOST_CORES)] | None = None
+    """A job runs on one core at a time, at `cpu / cores` at most. 1 by default."""
+    processor: ProcessorKeys | None = None
+    """Its power model: a table, or the name of a model or a preset. The paper's by default."""
     storage: Storage = Field(default_factory=lambda: math.inf)
     """For the data of the tasks in progress. "unlimited" by default."""
-    gamma: Number
-    """Computing at frequency f draws `gamma * f^3` watts."""
+    gamma: Number | None = None
+    """A job at frequency f draws `gamma * f^3` watts. By default fitted to a measured processor."""
     noise: PositiveWatts
     """The noise power at its receiver."""
     idle_power: Watts = 0.0

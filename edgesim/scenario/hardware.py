@@ -1,0 +1,93 @@
+"""Each server as it runs: its keys, with what its processor's measurements supply."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+
+from allocators.core.processors import Model, Processor, max_speed
+from edgesim.scenario.keys.fields import KeyProblem
+from edgesim.scenario.keys.processor import ProcessorSpec
+from edgesim.scenario.keys.settings import ServerSpec, Settings
+from edgesim.scenario.presets import Measurement
+
+_MISSING = "missing; add it (`edgesim init` writes a full example)"
+
+
+@dataclass(frozen=True)
+class Hardware:
+    """The keys of a server in SI units. `measured` names the preset or the file, if any."""
+
+    bandwidth: float
+    cpu: float
+    storage: float
+    gamma: float
+    noise: float
+    idle_power: float
+    processor: Processor
+    measured: str | None
+
+    @property
+    def cores(self) -> int:
+        return self.processor.cores
+
+    @property
+    def max_speed(self) -> float:
+        """Of one job."""
+        return max_speed(self)
+
+
+def processor_tables(settings: Settings) -> dict[str, ProcessorSpec]:
+    """By their dotted keys."""
+    tables = {f"servers.{n}.processor": own.processor for n, own in settings.servers.items()}
+    tables = {"server.processor": settings.server.processor} | tables
+    return {key: table for key, table in tables.items() if table}
+
+
+def hardware_of(
+    settings: Settings, names: Iterable[str], measurements: Mapping[str, Measurement]
+) -> dict[str, Hardware]:
+    """Servers with no keys of their own share one object."""
+    made: dict[str, Hardware] = {}
+    places = {name: f"servers.{name}" if name in settings.servers else "server" for name in names}
+    for name, place in places.items():
+        if place not in made:
+            own = {key: value for key, value in settings.servers.get(name, ()) if value is not None}
+            home = f"{place if 'processor' in own else 'server'}.processor"
+            keys = settings.server.model_copy(update=own)
+            made[place] = _hardware(keys, measurements.get(home, Measurement()), place, home)
+    return {name: made[place] for name, place in places.items()}
+
+
+def _hardware(keys: ServerSpec, found: Measurement, place: str, home: str) -> Hardware:
+    cores, model = keys.cores or found.cores or 1, keys.processor.model if keys.processor else None
+    curve = _curve(found, model, cores, home)
+    if not (cpu := keys.cpu or found.cpu or cores * max(found.frequencies, default=0.0)):
+        raise KeyProblem(f"{place}.cpu", _MISSING)
+    if fault := curve and curve.beyond_steps(cpu):
+        raise KeyProblem(f"{place}.cpu", f"it {fault}")
+    if (gamma := _fitted_gamma(curve, cpu) if keys.gamma is None else keys.gamma) is None:
+        raise KeyProblem(f"{place}.gamma", _MISSING)
+    idle_power = found.watts[0] if curve and curve.model == "load" else keys.idle_power
+    if curve is None or model not in (None, curve.model):
+        curve = Processor(model or "paper", cores)
+    return Hardware(
+        keys.bandwidth, cpu, keys.storage, gamma, keys.noise, idle_power, curve, found.name
+    )
+
+
+def _curve(found: Measurement, model: Model | None, cores: int, key: str) -> Processor | None:
+    """The processor as it was measured, if it was."""
+    if model not in ("steps", "load"):
+        model = "steps" if found.frequencies else "load" if found.watts else None
+    try:
+        return Processor(model, cores, found.frequencies, found.watts) if model else None
+    except ValueError as error:
+        raise KeyProblem(key, str(error)) from None
+
+
+def _fitted_gamma(curve: Processor | None, cpu: float) -> float | None:
+    """The cubic law that draws the measured power with every core flat out."""
+    if curve is None:
+        return None
+    if curve.model == "steps":
+        return float(curve.powers[-1] / curve.knots[-1] ** 3)
+    return float(curve.powers[-1] / curve.cores / (cpu / curve.cores) ** 3)

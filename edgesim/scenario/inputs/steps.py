@@ -1,0 +1,139 @@
+"""A processor's frequency steps and their power, from a table of measurements."""
+
+import re
+import warnings
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+
+from allocators.core.physics import Flags, Floats
+from allocators.loading.spelling import suggest
+from edgesim.errors import InputError
+from edgesim.files.layout import Ref
+from edgesim.files.names import fold
+from edgesim.files.tables import Table, read_table
+from edgesim.scenario import units
+from edgesim.scenario.inputs.trace_times import scale_of
+from edgesim.scenario.keys.processor import KINDS, ProcessorSpec
+from edgesim.scenario.keys.values import Column
+from edgesim.scenario.presets import Measurement
+
+_BRACKETED = re.compile(r"[(\[]\s*([^()\[\]]+?)\s*[)\]]\s*$")
+_SUFFIXES = {unit.casefold(): unit for unit in ("Hz", "kHz", "MHz", "GHz", "W", "mW", "uW")}
+_TELLS_CPUS_APART = re.compile(
+    r"(cpu|core|cluster|processor|policy|soc|chip|device|model)[ _]?(id|name|type|index|no)?"
+)
+_REAL_CLOCKS = 1e7, 1e11  # Hz, of the top step
+
+
+def read_steps(spec: ProcessorSpec) -> Measurement:
+    """The rows that `where` picks, which must be one CPU's."""
+    columns: dict[str, Column] = {key: getattr(spec, key) for key in KINDS}
+    measured, where = [column.column for column in columns.values()], spec.where or {}
+    table = read_table(str(spec.file), [*measured, *where], spec, others=True)
+    table.expect_numbers(measured)
+    picked = _picked(table, where)
+    _refuse_several_cpus(table, picked, measured)
+    columns = {key: _with_unit(table, column, KINDS[key]) for key, column in columns.items()}
+    frequencies, watts = (_values(table, columns[key], KINDS[key], picked) for key in KINDS)
+    rows = np.flatnonzero(picked)
+    _check_order(table, rows, frequencies, watts)
+    if not _REAL_CLOCKS[0] <= frequencies.max() <= _REAL_CLOCKS[1]:
+        _warn(f"{table.path}: the top step is read as {frequencies.max():g} Hz; check its unit")
+    reading = table.reading(
+        (key, c.column, c.unit or KINDS[key].unit) for key, c in columns.items()
+    )
+    for column in reading["columns"]:
+        column["first"] = table.cells(columns[column["key"]].column)[int(rows[0])]
+    picks = "".join(f", {key} {value}" for key, value in where.items())
+    return Measurement(
+        tuple(frequencies.tolist()),
+        tuple(watts.tolist()),
+        Path(table.path).name + picks,
+        reading=reading | {"steps": len(rows)},
+    )
+
+
+def _cells(table: Table, column: Ref) -> list[str]:
+    cells = table.cells(column)
+    return [cells[row].strip().removesuffix(".0") for row in range(len(table))]
+
+
+def _picked(table: Table, where: dict[str, str]) -> Flags:
+    picked = np.ones(len(table), dtype=bool)
+    for column, wanted in where.items():
+        cells = np.array(_cells(table, column))
+        matching = picked & np.array([fold(cell) == fold(wanted) for cell in cells.tolist()])
+        if not matching.any():
+            remedy = suggest(wanted, dict.fromkeys(cells[picked].tolist()))
+            raise InputError(
+                f"{table.path}: no row has {wanted!r} in {table.mention(column)}; {remedy}"
+            )
+        picked = matching
+    return picked
+
+
+def _refuse_several_cpus(table: Table, picked: Flags, measured: list[Ref]) -> None:
+    for title, column in {table.title(column): column for column in table.columns}.items():
+        if _TELLS_CPUS_APART.fullmatch(fold(str(title))) and column not in measured:
+            cpus = list(dict.fromkeys(np.array(_cells(table, column))[picked].tolist()))
+            if len(cpus) > 1:
+                raise InputError(
+                    f"{table.path}: mixes several CPUs, since {table.mention(column)} holds "
+                    f"{', '.join(map(repr, cpus[:6]))}{', ...' * (len(cpus) > 6)}; pick one, as in "
+                    f'where = {{ "{title}" = "{cpus[0]}" }}'
+                )
+
+
+def _with_unit(table: Table, column: Column, kind: units.Kind) -> Column:
+    """Without a unit of its own, a column has the one that ends its name, as in "Power (mW)"."""
+    title, place = str(table.title(column.column)), f"{table.path}: {table.mention(column.column)}"
+    bracketed = _BRACKETED.search(title)
+    ending = (bracketed[1] if bracketed else re.split(r"[ _/]", title)[-1]).casefold()
+    if not (named := _SUFFIXES.get(ending) or (bracketed and bracketed[1])):
+        return column
+    with suppress(ValueError):
+        if units.scale_of(column.unit or named, kind) != units.scale_of(named, kind):
+            _warn(f"{place} is read in {column.unit}, but its name says {named}; check the unit")
+        return column.model_copy(update={"unit": column.unit or named})
+    problem = f"{place} seems to be in {named!r}, which is not the unit of {kind.noun}"
+    if column.unit is None:
+        raise InputError(f"{problem}; name another column, or give this one's unit")
+    _warn(f"{problem}; check that it is the right column")
+    return column
+
+
+def _values(table: Table, column: Column, kind: units.Kind, picked: Flags) -> Floats:
+    values = scale_of(table, column, kind).to_si(table.read_numbers(column.column))
+    remedy = f"give {kind.noun} above zero, or remove the row"
+    table.flag(picked & (values < 0), column.column, f"is negative; {remedy}")
+    table.flag(picked & (values < units.SMALLEST), column.column, f"is too small; {remedy}")
+    table.flag(picked & (values > units.LARGEST), column.column, "is too large; check its unit")
+    if not table.good_rows().all():
+        raise InputError(table.first_problem())
+    return values[picked]
+
+
+def _check_order(table: Table, rows: np.ndarray, frequencies: Floats, watts: Floats) -> None:
+    """The hull follows the lowest readings, so one that is far too low would set the energy."""
+    order = np.argsort(frequencies, kind="stable")
+    for again in order[1:][np.diff(frequencies[order]) == 0][:1]:
+        raise InputError(
+            f"{table.where(rows[again])}: a second reading at {frequencies[again]:g} Hz; "
+            "give each step once, and pick one CPU's rows with `where`"
+        )
+    if len(set(np.sign(np.diff(frequencies)).tolist())) > 1:
+        _warn(
+            f"{table.path}: the frequencies go both up and down, as if several CPUs were mixed; "
+            "if so, pick one CPU's rows with `where`"
+        )
+    for low in order[watts[order] < np.maximum.accumulate(watts[order]) / 2][:1]:
+        _warn(
+            f"{table.where(rows[low])}: {watts[low]:g} W is under half of a slower step's power; "
+            "check the readings, since the lowest set the energy"
+        )
+
+
+def _warn(text: str) -> None:
+    warnings.warn(text, stacklevel=3)
