@@ -10,10 +10,12 @@ from typing import NamedTuple
 import edgesim
 from benchmarks import footprint, loading, solves
 from benchmarks.commands import HERE, command_seconds, own_allocator_seconds
+from benchmarks.optimum import yao_demers_shenker
 from benchmarks.peers import time_ciw, time_simpy
 from benchmarks.timing import Timing, time_edgesim
 from benchmarks.workloads import large_consortium, tandem
 
+_PROCESSORS = ("paper", "cubic", "snapdragon-865-prime", "ibm-x3550")
 _TINY = "run paper-homogeneous --no-report"
 
 
@@ -46,6 +48,63 @@ def allocators() -> Iterator[Row]:
     for name, least in (("lookahead", 5), ("exact", 4), ("mc-admm", 3)):
         ours = _best(functools.partial(time_edgesim, scenario, allocator=name))
         yield _against(f"cpu-bound under {name}, rate over Ciw's", ours, _ciw_on_tandem(), least)
+
+
+def processors() -> Iterator[Row]:
+    """The slowest of the real processors against the paper's, on `hardware`'s twelve cores."""
+    for name in "equal", "mc-admm", "lookahead":
+        scenarios = [edgesim.load("hardware", {"server.processor": p}) for p in _PROCESSORS]
+        turns = [[time_edgesim(s, allocator=name).seconds for s in scenarios] for _ in range(7)]
+        paper, *real = map(min, zip(*turns, strict=True))
+        detail = ", ".join(
+            f"{p} {t / paper:.2f}" for p, t in zip(_PROCESSORS[1:], real, strict=True)
+        )
+        yield Row(
+            f"{name}, a real processor over the paper's, time", max(real) / paper, detail, most=1.3
+        )
+
+
+def hindsight() -> Iterator[Row]:
+    """The bound's cost, with the run that it belongs to."""
+
+    def milliseconds(name: str, changes: dict[str, object]) -> float:
+        return (
+            1e3 / time_edgesim(edgesim.load(name, changes), allocator="lookahead", bound=True).rate
+        )
+
+    cases = {name: milliseconds(name, {"duration": 60}) for name in ("cpu-bound", "band-bound")}
+    cases |= {
+        p: milliseconds("hardware", {"duration": 60, "server.processor": p}) for p in _PROCESSORS
+    }
+    detail = ", ".join(f"{name} {cost:.2f}" for name, cost in cases.items())
+    yield Row("the hindsight bound, ms a task", max(cases.values()), detail, most=1)
+    long, short = milliseconds("cpu-bound", {"duration": 1800}), cases["cpu-bound"]
+    detail = f"{long:.2f} ms and {short:.2f} ms"
+    yield Row("the same with 30 times the tasks, over that", long / short, detail, most=1.5)
+
+
+def optimum() -> Iterator[Row]:
+    """Computing energy on one cubic core, over the offline optimum for the tasks on time."""
+    for name, most in (
+        ("demo", 1.15),
+        ("cpu-bound", 1.1),
+        ("bursty", math.inf),
+        ("starter", math.inf),
+        ("flash-crowd", math.inf),
+    ):
+        scenario = edgesim.load(name, {"bcfl": None, "server.processor": "cubic"})
+        result = edgesim.run(scenario, allocator="lookahead")
+        tasks = result.tasks
+        least = scenario.servers["0"].gamma * yao_demers_shenker(
+            tasks[tasks["outcome"] == "on_time"]
+        )
+        detail = f"{result.summary['violation_rate']:.3%} violations"
+        yield Row(
+            f"lookahead on {name}, over the optimum",
+            tasks["comp_energy"].sum() / least,
+            detail,
+            most=most,
+        )
 
 
 def solvers() -> Iterator[Row]:
@@ -134,7 +193,19 @@ def against(baseline: Path) -> Iterator[Row]:
         yield Row(f"{what}, time over the baseline's", ours / theirs, detail, most=most)
 
 
-SUITE = (throughput, allocators, solvers, scale, files, consortium, parallel, start_up)
+SUITE = (
+    throughput,
+    allocators,
+    processors,
+    hindsight,
+    optimum,
+    solvers,
+    scale,
+    files,
+    consortium,
+    parallel,
+    start_up,
+)
 
 
 def _best(measure: Callable[[], Timing]) -> Timing:

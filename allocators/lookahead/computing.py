@@ -12,6 +12,8 @@ from allocators.lookahead.forecast import Forecast
 from allocators.lookahead.queueing import LEEWAY, burden_of, grant
 from allocators.lookahead.windows import is_possible, training_due
 
+Queue = tuple[Indices, Floats, Floats]  # jobs in order, and every job's work and due time
+
 
 class Demand(NamedTuple):
     """The `jobs` that need the CPU before the next epoch; the other arrays cover all jobs."""
@@ -49,6 +51,24 @@ def demand_of(
             jobs[count] = job
             count += 1
     return Demand(jobs[:count], work, due, burden, coming)
+
+
+@kernel
+def serve_the_urgent(
+    table: Floats, queue: Queue, event: float, speed: float, core: float, share: Floats
+) -> float:
+    """Start the work that a job could not catch up on at `speed` after the next epoch.
+
+    BCFL comes first, in case there is too much of it. Returns the sum of the shares.
+    """
+    order, work, due = queue
+    free = 1.0
+    for bcfl in (1.0, 0.0):
+        for job in order:
+            if table[BCFL, job] == bcfl:
+                now = work[job] - speed * max(due[job] - event, 0.0)
+                free = grant(share, job, min(now / min(event, due[job]), core), free)
+    return 1.0 - free
 
 
 @kernel

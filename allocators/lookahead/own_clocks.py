@@ -3,7 +3,7 @@
 from allocators.core.compiled import kernel
 from allocators.core.physics import Floats
 from allocators.core.sorting import Indices
-from allocators.lookahead.computing import Demand, serve_the_late
+from allocators.lookahead.computing import Demand, serve_the_late, serve_the_urgent
 from allocators.lookahead.forecast import Forecast
 from allocators.lookahead.queueing import grant, in_turn, on_grid, side_by_side
 
@@ -16,7 +16,7 @@ _DEEPEST_RUSH = 1.7  # times the CPU; catching up on more takes much energy to s
 def plan_own_clocks(table: Floats, demand: Demand, forecast: Forecast, share: Floats) -> None:
     """Give the jobs their paces, and a little more under pressure."""
     jobs, work, due, burden, coming = demand
-    served = side_by_side(jobs, work, due, burden)
+    served, core, free = side_by_side(jobs, work, due, burden), forecast.core, 1.0
     if len(served) < len(jobs) and forecast.cpu_load <= 1.0:
         # A passing rush: the jobs that are due last can pause, and catch up when it is over.
         held, last_epoch = on_grid(work, due, forecast.hold)
@@ -24,7 +24,9 @@ def plan_own_clocks(table: Floats, demand: Demand, forecast: Forecast, share: Fl
         queue = in_turn(affordable, held, last_epoch, burden)
         if len(queue) > len(served):
             served, work, due = queue, held, last_epoch
-    free = 1.0
+            if core < 1.0:  # catching up is limited to one core
+                event = forecast.hold or due[queue[0]]
+                free -= serve_the_urgent(table, (queue, work, due), event, core, core, share)
     for job in served:
         free = grant(share, job, work[job] / due[job], free)
     pressure = max(1.0 - free + coming, forecast.cpu_load)

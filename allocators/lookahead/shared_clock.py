@@ -12,12 +12,9 @@ from allocators.core.native import Context
 from allocators.core.physics import Floats
 from allocators.core.problem import BCFL
 from allocators.core.processors import LOAD, STEPS, cycle_energy, knot_above, max_speed
-from allocators.core.sorting import Indices
-from allocators.lookahead.computing import Demand, serve_the_late
+from allocators.lookahead.computing import Demand, Queue, serve_the_late, serve_the_urgent
 from allocators.lookahead.forecast import Forecast
 from allocators.lookahead.queueing import LEEWAY, grant, in_turn, on_grid
-
-Queue = tuple[Indices, Floats, Floats]  # jobs in order, and every job's work and due time
 
 _OF_NEED, _OF_LOAD = 0.4, 0.85  # the mix of the least feasible speed and the recent load
 _MARGIN = 0.25  # of the load, kept above the least feasible speed for the tasks to come
@@ -36,7 +33,7 @@ def plan_shared_clock(
         clock = max(clock, context.processor.knots[1] / max_speed(context))
     clock = min(clock, 1.0)
     event = hold or min(event, due[order[0]] if len(order) else math.inf)
-    urgent = _serve_the_urgent(table, queue, event, clock * core, core, share)
+    urgent = serve_the_urgent(table, queue, event, clock * core, core, share)
     clock, most = max(clock, urgent), 0.0
     for job in order:
         most += min(clock * core, work[job] / min(hold, due[job]))
@@ -72,24 +69,6 @@ def _speeds(table: Floats, queue: Queue, load: float) -> tuple[float, float]:
         rounds += table[BCFL, job] * pace
     mixed = _OF_NEED * least + _OF_LOAD * load + (1.0 - _OF_NEED) * rounds
     return max(mixed, least + _MARGIN * load), fastest
-
-
-@kernel
-def _serve_the_urgent(
-    table: Floats, queue: Queue, event: float, speed: float, core: float, share: Floats
-) -> float:
-    """Start the work that a job could not catch up on at `speed` after the next epoch.
-
-    BCFL comes first, in case there is too much of it. Returns the sum of the shares.
-    """
-    order, work, due = queue
-    free = 1.0
-    for bcfl in (1.0, 0.0):
-        for job in order:
-            if table[BCFL, job] == bcfl:
-                now = work[job] - speed * max(due[job] - event, 0.0)
-                free = grant(share, job, min(now / min(event, due[job]), core), free)
-    return 1.0 - free
 
 
 @kernel

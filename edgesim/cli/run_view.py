@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from edgesim.cli.terminal import console, number, percent, say
-from edgesim.report.power_models import described
+from edgesim.report.power_models import facts
 from edgesim.report.wording import printable
 
 _ENERGY_PARTS = {
@@ -49,7 +49,7 @@ def _topics(summary: Mapping[str, Any]) -> Iterator[tuple[str, list[str]]]:
         bound = f"{number(hindsight['ratio'])} times the bound of {number(hindsight['energy'])} J"
         yield "hindsight", [f"MEC energy is {bound}", "for these tasks at their servers"]
     for place, kind in enumerate(summary["processors"][:_MOST_PROCESSORS]):
-        yield "processor" * (place == 0), described(kind).split(", ")
+        yield "processor" * (place == 0), facts(kind)
     if (bcfl := summary["bcfl"]) and bcfl.get("rounds"):
         ended = [f"{bcfl['committed']:,} committed", f"{bcfl['on_time']:,} on time"]
         updates, possible = (summary["totals"][key] for key in ("updates", "possible_updates"))

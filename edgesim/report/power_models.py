@@ -7,32 +7,37 @@ from edgesim.report.wording import counted, listed, shortened
 
 Kinds = Iterable[Mapping[str, Any]]  # a summary's `processors`
 
-_MODELS = {
-    "paper": "the paper's model, in which each job has its own clock",
-    "cubic": "the cubic model, in which all jobs share one clock",
-    "steps": "the steps model, in which one clock has measured frequency steps",
-    "load": "the load model, in which power is measured against the load",
+_MEANINGS = {
+    "paper": "each job has its own clock",
+    "cubic": "all jobs share one clock",
+    "steps": "one clock has measured frequency steps",
+    "load": "power is measured against the load",
 }
 _SOLVE_P1 = {"mc-admm", "mg-admm", "c-admm", "g-admm", "exact"}
 
 
-def described(kind: Mapping[str, Any]) -> str:
-    """As in "the cubic model, in which all jobs share one clock (8 cores)"."""
-    details = [counted(kind["cores"], "core")] * (kind["cores"] > 1)
-    if kind["measured"]:
-        fitted = "fitted to " * (kind["model"] in ("paper", "cubic"))
-        details.append(fitted + shortened(kind["measured"]))
-    words = _MODELS.get(kind["model"]) or f"the model {shortened(kind['model'])}"
-    return words + f" ({', '.join(details)})" * bool(details)
+def facts(kind: Mapping[str, Any]) -> list[str]:
+    """The model, then the cores if there are several, and any measurement."""
+    model = "paper's" if kind["model"] == "paper" else shortened(kind["model"])
+    found = [f"the {model} model", *[counted(kind["cores"], "core")] * (kind["cores"] > 1)]
+    fitted = "fitted to " * (kind["model"] in ("paper", "cubic"))
+    return [*found, fitted + shortened(kind["measured"])] if kind["measured"] else found
+
+
+def _described(kind: Mapping[str, Any]) -> str:
+    (name, *details), meaning = facts(kind), _MEANINGS.get(kind["model"])
+    return (
+        name + f", in which {meaning}" * bool(meaning) + f" ({', '.join(details)})" * bool(details)
+    )
 
 
 def sentences(kinds: Kinds, allocators: Iterable[str] = ()) -> str:
     """Which models were used, and which of these built-in allocators plan for another."""
     kinds = list(kinds)
-    phrases = list(dict.fromkeys(map(described, kinds)))
+    phrases = list(dict.fromkeys(map(_described, kinds)))
+    several = f"{len(phrases):,} processors: " * (len(phrases) > 1)
     if len(phrases) > 4:
         phrases[3:] = [f"{len(phrases) - 3:,} more"]
-    several = f"{len(set(map(described, kinds)))} processors: " * (len(phrases) > 1)
     text = f"Computing energy rests on {several}{'; '.join(phrases)}."
     unaware = [name for name in dict.fromkeys(allocators) if name in _SOLVE_P1]
     if unaware and any(kind["model"] != "paper" or kind["cores"] > 1 for kind in kinds):

@@ -11,7 +11,7 @@ import edgesim
 from allocators.loading import registry
 from edgesim.cli.app import app
 
-SAVING = "seed overrides out overwrite log_allocations report progress"
+SAVING = "seed overrides out overwrite log_allocations bound report progress"
 # Positional arguments in their order, then those that are passed by keyword.
 CALLS = {
     "edgesim.load": ("source overrides", ""),
@@ -31,11 +31,13 @@ CALLS = {
     "allocators.Setting": ("", "rng epoch late has_bcfl"),
     "allocators.Problem": (
         "",
-        "bandwidth cpu gamma bits cycles deadline power snr bcfl overdue ids time",
+        "bandwidth cpu gamma bits cycles deadline power snr bcfl overdue ids time processor",
     ),
+    "allocators.Processor": ("model cores frequencies watts", ""),
 }
 ATTRIBUTES = {
-    "edgesim.Result": "summary directory tasks rounds usage allocations chain blocks learning",
+    "edgesim.Result": """summary directory tasks rounds usage allocations chain blocks learning
+        hindsight""",
     "edgesim.Simulation": "env servers submit run finish",
     "edgesim.Experiment": "runs intervals differences failed directory",
     "edgesim.EdgesimError": "",
@@ -45,9 +47,10 @@ ATTRIBUTES = {
     "allocators.Allocator": "setting start allocate",
     "allocators.Solution": "status energy iterations alpha f latency on_time gap history",
     "allocators.Problem": """bandwidth cpu gamma time bits cycles deadline airtime power snr
-        transmitting computing bcfl overdue ids latency energy""",
+        transmitting computing bcfl overdue ids latency energy processor max_speed cpu_power""",
 }
-RUNNING = "--seed --set --out --overwrite --log-allocations --no-report --max-violation-rate --json"
+RUNNING = """--seed --set --out --overwrite --log-allocations --bound --no-report
+    --max-violation-rate --json"""
 COMPARING = f"--allocators --allocator --replications --jobs --scheduler {RUNNING}"
 FLAGS = {
     "run": f"--allocator {RUNNING}",
@@ -63,7 +66,7 @@ ADMM = "variant rho beta tolerance max_iterations history"
 OPTIONS = {
     **dict.fromkeys(["mg-admm", "mc-admm"], ADMM),
     **dict.fromkeys(["g-admm", "c-admm"], f"bcfl_share {ADMM}"),
-    **dict.fromkeys(["random", "equal", "exact", "lookahead"], ""),
+    **dict.fromkeys(["random", "equal", "edf", "exact", "lookahead"], ""),
     "fixed": "slots bcfl_share",
 }
 
