@@ -12,6 +12,7 @@ Flags: TypeAlias = NDArray[np.bool_]
 Quantity: TypeAlias = Any  # a float or an array of floats
 
 GRACE = 1e-9  # of the relative deadline: lateness up to this is rounding
+_LN2 = float(np.log(2.0))
 
 
 @kernel
@@ -23,7 +24,7 @@ def signal_to_noise(power: Quantity, gain: Quantity, noise: Quantity) -> Quantit
 @kernel
 def full_rate(bandwidth: Quantity, snr: Quantity) -> Quantity:
     """Shannon's rate on the whole band, in bit/s."""
-    return bandwidth * (np.log1p(snr) / np.log(2.0))
+    return bandwidth * (np.log1p(snr) / _LN2)
 
 
 @kernel

@@ -29,13 +29,13 @@ Status: TypeAlias = Literal["optimal", "feasible", "infeasible", "unconverged"]
 @kernel
 def is_transmitting(bits: Quantity, cycles: Quantity, bcfl: Quantity) -> Quantity:
     """Whether a job with this work left is on the air: MEC transmits first, BCFL last."""
-    return (bits > 0) & np.logical_not(bcfl & (cycles > 0))
+    return (bits > 0.0) & (bcfl * cycles == 0.0)
 
 
 @kernel
 def is_on_air(table: Floats, job: int) -> bool:
     """The same for a column of a job table."""
-    return bool(is_transmitting(table[BITS, job], table[CYCLES, job], table[BCFL, job] > 0))
+    return bool(is_transmitting(table[BITS, job], table[CYCLES, job], table[BCFL, job]))
 
 
 class Problem:
@@ -127,12 +127,13 @@ class Problem:
     @property
     def transmitting(self) -> Flags:
         """True for a job whose present stage uses the band."""
-        return np.asarray(is_transmitting(self.bits, self.cycles, self.bcfl))
+        table = self._table
+        return np.asarray(is_transmitting(table[BITS], table[CYCLES], table[BCFL]))
 
     @property
     def computing(self) -> Flags:
         """True for a job whose present stage uses the CPU."""
-        return (self.cycles > 0) & ~self.transmitting
+        return (self.cycles > 0.0) & ~self.transmitting
 
     @property
     def max_speed(self) -> float:

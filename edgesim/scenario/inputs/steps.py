@@ -20,7 +20,7 @@ from edgesim.scenario.keys.values import Column
 from edgesim.scenario.presets import Measurement
 
 _BRACKETED = re.compile(r"[(\[]\s*([^()\[\]]+?)\s*[)\]]\s*$")
-_SUFFIXES = {unit.casefold(): unit for unit in ("Hz", "kHz", "MHz", "GHz", "W", "mW", "uW")}
+_SUFFIXES = {fold(unit): unit for unit in "Hz kHz MHz GHz W mW uW μW".split()}
 _TELLS_CPUS_APART = re.compile(
     r"(cpu|core|cluster|processor|policy|soc|chip|device|model)[ _]?(id|name|type|index|no)?"
 )
@@ -88,16 +88,17 @@ def _refuse_several_cpus(table: Table, picked: Flags, measured: list[Ref]) -> No
 
 def _with_unit(table: Table, column: Column, kind: units.Kind) -> Column:
     """Without a unit of its own, a column has the one that ends its name, as in "Power (mW)"."""
-    title, place = str(table.title(column.column)), f"{table.path}: {table.mention(column.column)}"
+    title = fold(str(table.title(column.column)))
+    place = f"{table.path}: {table.mention(column.column)}"
     bracketed = _BRACKETED.search(title)
-    ending = (bracketed[1] if bracketed else re.split(r"[ _/]", title)[-1]).casefold()
+    ending = bracketed[1] if bracketed else re.split(r"[ _/]", title)[-1]
     if not (named := _SUFFIXES.get(ending) or (bracketed and bracketed[1])):
         return column
     with suppress(ValueError):
         if units.scale_of(column.unit or named, kind) != units.scale_of(named, kind):
             _warn(f"{place} is read in {column.unit}, but its name says {named}; check the unit")
         return column.model_copy(update={"unit": column.unit or named})
-    problem = f"{place} seems to be in {named!r}, which is not the unit of {kind.noun}"
+    problem = f"{place} names a unit that is not one of {kind.noun}"
     if column.unit is None:
         raise InputError(f"{problem}; name another column, or give this one's unit")
     _warn(f"{problem}; check that it is the right column")

@@ -79,6 +79,7 @@ def test_a_server_may_have_its_own_processor(measured):
     [
         (TABLE, {}),
         (TABLE, {"where": {"cpu": "4"}}),
+        (TABLE.replace("(", "\uff08").replace(")", "\uff09"), {}),
         (TABLE, {"watts": {"column": 3, "unit": "mW"}}),
         (TABLE.replace(",", ";").replace("300;6", "300,0;6"), {}),
         (TABLE.replace("\n4,", "\n4.0,").replace("600000,60", "600000,-60"), {}),
@@ -100,7 +101,11 @@ def test_a_table_gives_one_cpus_steps(measured, content, keys):
         (TABLE, {"where": None}, "mixes several CPUs, since column 'CPU' holds '1', '4'"),
         (TABLE, {"where": {"CPU": 5}}, "no row has '5' in column 'CPU'"),
         (TABLE, {"where": {"Core": 4}}, "'Core'"),
-        (TABLE, {"watts": {"column": "Energy (J)"}}, "seems to be in 'J'"),
+        (
+            TABLE,
+            {"watts": {"column": "Energy (J)"}},
+            "'Energy (J)' names a unit that is not one of a power",
+        ),
         (TABLE, {"watts": {"column": "Power (mW)", "unit": "kHz"}}, "not a power"),
         (TABLE, {"watts": [1, 2, 3]}, "watts: name a column"),
         (TABLE, {"model": "load"}, "only steps are read from a file"),
