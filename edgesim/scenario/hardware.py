@@ -1,7 +1,7 @@
 """Each server as it runs: its keys, with what its processor's measurements supply."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from typing import Any
 
 from allocators.core.processors import Model, Processor, max_speed
 from edgesim.scenario.keys.fields import KeyProblem
@@ -12,22 +12,14 @@ from edgesim.scenario.presets import Measurement
 _MISSING = "missing; add it (`edgesim init` writes a full example)"
 
 
-@dataclass(frozen=True)
-class Hardware:
-    """The keys of a server in SI units. `measured` names the preset or the file, if any."""
+class Hardware(ServerSpec):
+    """A server's keys with none left open. `measured` names the preset or the file, if any."""
 
-    bandwidth: float
     cpu: float
-    storage: float
+    cores: int
     gamma: float
-    noise: float
-    idle_power: float
-    processor: Processor
+    processor: Processor  # type: ignore[assignment]
     measured: str | None
-
-    @property
-    def cores(self) -> int:
-        return self.processor.cores
 
     @property
     def max_speed(self) -> float:
@@ -69,9 +61,9 @@ def _hardware(keys: ServerSpec, found: Measurement, place: str, home: str) -> Ha
     idle_power = found.watts[0] if curve and curve.model == "load" else keys.idle_power
     if curve is None or model not in (None, curve.model):
         curve = Processor(model or "paper", cores)
-    return Hardware(
-        keys.bandwidth, cpu, keys.storage, gamma, keys.noise, idle_power, curve, found.name
-    )
+    settled: dict[str, Any] = {"cpu": cpu, "cores": cores, "gamma": gamma, "processor": curve}
+    settled |= {"idle_power": idle_power, "measured": found.name}
+    return Hardware.model_construct(**dict(keys) | settled)
 
 
 def _curve(found: Measurement, model: Model | None, cores: int, key: str) -> Processor | None:
