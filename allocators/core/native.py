@@ -3,7 +3,9 @@
 The event loop is thus compiled once for all of them, and each is compiled only if it is used.
 """
 
+import functools
 import math
+import struct
 from collections.abc import Callable
 from typing import Any, ClassVar, TypeAlias
 
@@ -37,6 +39,7 @@ CONTEXT = np.dtype(
     ],
     align=True,
 )
+_HEAD = struct.Struct("5d2?5d2q")  # all but the processor; NumPy takes longer than a small solve
 Context: TypeAlias = Any  # one such record
 Verdict: TypeAlias = tuple[int, int, float]  # the status, the iterations, and the gap or NaN
 # Takes the context, the job table, the memory and the log, and fills `alpha` and `f`, all 0 before.
@@ -54,12 +57,11 @@ class Native(Allocator):
     decide: ClassVar[Decide]
     options: tuple[float, ...] = ()
     log: Floats = _NO_LOG  # has a row for each iteration if the history is wanted
-    _server: object  # what `_context` was made for
 
     def start(self, setting: Setting) -> None:
         """Forget earlier epochs."""
         super().start(setting)
-        self.memory, self._server = np.zeros(MEMORY), None
+        self.memory = np.zeros(MEMORY)
 
     def address(self) -> int:
         """Of the kernel that does all that `allocate` does; 0 if a subclass does more."""
@@ -70,27 +72,19 @@ class Native(Allocator):
         """Of the code that the kernel calls."""
         return 0, 0
 
-    def context(self, server: Server) -> Context:
+    def context(self, server: Server, time: float = 0.0) -> Context:
         """For a server that also has a bandwidth."""
-        return context_of(server, self.setting, self.options, self.addresses())
+        return context_of(server, self.setting, self.options, self.addresses(), time)
 
     def allocate(self, problem: Problem) -> Allocation:
         """Call the kernel from Python."""
         count = len(problem)
         if len(self.memory) < MEMORY + MEMORY_PER_JOB * count:
-            self.memory = np.append(self.memory, np.zeros(MEMORY_PER_JOB * count))
-        server: tuple[object, ...] = (
-            problem.bandwidth,
-            problem.cpu,
-            problem.gamma,
-            problem.processor,
-        )
-        server += self.setting, self.options, self.addresses()
-        if server != self._server:  # a context takes longer to make than a small problem to solve
-            self._server, self._context = server, self.context(problem)
-        self._context["time"], alpha, f = problem.time, np.zeros(count), np.zeros(count)
-        status, iterations, gap = compiled_for(type(self).decide, _ARGUMENTS).entry_point(
-            self._context, np.ascontiguousarray(problem._table), self.memory, self.log, alpha, f
+            self.memory = np.concatenate([self.memory, np.zeros(MEMORY_PER_JOB * count)])
+        context, table = self.context(problem, problem.time), np.ascontiguousarray(problem._table)
+        alpha, f, decide = np.zeros(count), np.zeros(count), _machine_code(type(self).decide)
+        status, iterations, gap = decide.entry_point(
+            context, table, self.memory, self.log, alpha, f
         )
         history = history_of(self.log, iterations)
         certified = None if math.isnan(gap) else gap
@@ -102,11 +96,13 @@ def context_of(
     setting: Setting,
     options: tuple[float, ...] = (),
     addresses: tuple[int, int] = (0, 0),
+    time: float = 0.0,
 ) -> Context:
     """The record that a kernel takes."""
     rules = setting.epoch or 0.0, setting.late == "finish", setting.has_bcfl
-    own = (*options, 0, 0, 0, 0, 0)[:5], addresses, server.processor.record
-    return np.array([(server.bandwidth, server.cpu, server.gamma, 0.0, *rules, *own)], CONTEXT)[0]
+    own = *(*options, 0, 0, 0, 0, 0)[:5], *addresses
+    head = _HEAD.pack(server.bandwidth, server.cpu, server.gamma, time, *rules, *own)
+    return np.frombuffer(bytearray(head + server.processor.packed), CONTEXT)[0]
 
 
 def history_of(log: Floats, iterations: int) -> dict[str, Floats] | None:
@@ -116,10 +112,16 @@ def history_of(log: Floats, iterations: int) -> dict[str, Floats] | None:
 
 def address_of(decide: Any) -> int:
     """Compile a kernel, or load it from the cache, and return where its machine code lies."""
+    compiled = _machine_code(decide)
+    return int(compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name))
+
+
+@functools.cache
+def _machine_code(decide: Any) -> Any:
     compiled = compiled_for(decide, _ARGUMENTS)
     if [*map(numba.types.unliteral, compiled.signature.return_type)] != [*_VERDICT]:
         raise TypeError(f"{decide.__name__} returns {compiled.signature.return_type}")
-    return int(compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name))
+    return compiled
 
 
 @intrinsic  # type: ignore[untyped-decorator]

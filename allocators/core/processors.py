@@ -90,13 +90,13 @@ class Processor:
         return np.array([x for x, _ in kept]), np.array([y for _, y in kept])
 
     @cached_property
-    def record(self) -> np.void:
-        """All of this, for kernels."""
+    def packed(self) -> bytes:
+        """All of this as a PROCESSOR record, for kernels."""
         record: np.void = np.zeros(1, PROCESSOR)[0]
         record["kind"], record["cores"], record["points"] = self.kind, self.cores, self.points
         for name in _CURVE:
             record[name][: self.points] = getattr(self, name)
-        return record
+        return record.tobytes()
 
     def beyond_steps(self, cpu: float) -> str | None:
         """The rest of a sentence about a `cpu` that these cores cannot reach; else None."""

@@ -1,6 +1,7 @@
 """A scenario that has been read and checked, with every file that it names."""
 
 import hashlib
+import itertools
 import json
 from collections import Counter
 from collections.abc import Iterator, Mapping
@@ -123,8 +124,8 @@ class Scenario:
         """A hash of the settings and of the contents of their files, wherever those lie."""
         document = self.settings.document()
         document.pop("name", None)
-        for _, table in tables_with_files(document):
-            table["file"] = self.input_digests[table["file"]]
+        for _, table, key in named_files(document):
+            table[key] = self.input_digests[table[key]]
         text = json.dumps(document, sort_keys=True, default=str)
         return hashlib.sha256(text.encode()).hexdigest()
 
@@ -162,17 +163,23 @@ def _set_only(options: Any) -> Any:
     return [_set_only(entry) for entry in options] if isinstance(options, list) else options
 
 
-def tables_with_files(document: Mapping[str, Any]) -> Iterator[tuple[str, dict[str, Any]]]:
-    """Each table that names a file under the key `file`, with that key in full."""
-    traces = document.get("traces")
-    for index, trace in enumerate(traces if isinstance(traces, list | tuple) else ()):
-        if isinstance(trace, dict) and isinstance(trace.get("file"), str):
-            yield f"traces.{trace.get('name', index)}.file", trace
+def named_files(document: Mapping[str, Any]) -> Iterator[tuple[str, dict[str, Any], str]]:
+    """Each key that names a file: in full, then its table and its name there."""
+    traces, servers = document.get("traces"), document.get("servers")
+    tables = [
+        (f"traces.{trace.get('name', index)}", trace)
+        for index, trace in enumerate(traces if isinstance(traces, list | tuple) else ())
+        if isinstance(trace, dict)
+    ]
     places = [("network", "topology"), ("bcfl", "topology"), ("bcfl", "learning")]
-    servers = document["servers"] if isinstance(document.get("servers"), dict) else ()
-    for steps in *places, ("server", "processor"), *(("servers", s, "processor") for s in servers):
+    own = [
+        ("servers", name, "processor") for name in (servers if isinstance(servers, dict) else ())
+    ]
+    for steps in *places, ("server", "processor"), *own:
         table: Any = document
         for step in steps:
             table = table.get(step) if isinstance(table, dict) else None
-        if isinstance(table, dict) and isinstance(table.get("file"), str):
-            yield ".".join([*map(str, steps), "file"]), table
+        tables.append((".".join(map(str, steps)), table))
+    for (place, table), key in itertools.product(tables, ("file", "sites")):
+        if isinstance(table, dict) and isinstance(table.get(key), str):
+            yield f"{place}.{key}", table, key

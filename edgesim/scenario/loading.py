@@ -19,7 +19,7 @@ from edgesim.scenario.keys.bcfl import check_voters
 from edgesim.scenario.keys.faults import check_faults
 from edgesim.scenario.keys.fields import KeyProblem
 from edgesim.scenario.keys.settings import Settings
-from edgesim.scenario.loaded import Scenario, tables_with_files
+from edgesim.scenario.loaded import Scenario, named_files
 from edgesim.scenario.messages import explain
 from edgesim.scenario.overrides import apply_overrides
 from edgesim.scenario.presets import Measurement
@@ -102,19 +102,19 @@ def _build(
 
 def _make_paths_absolute(document: dict[str, Any], folders: list[Path]) -> None:
     """A path in a file starts from its folder; one in an override may also start from here."""
-    for key, table in tables_with_files(document):
-        written = os.path.expanduser(table["file"])  # noqa: PTH111 (never raises)
+    for key, table, name in named_files(document):
+        written = os.path.expanduser(table[name])  # noqa: PTH111 (never raises)
         if "\0" in written or not written.strip():
             raise KeyProblem(key, f"{written!r} is not a path; name a file")
         if Path(written).is_absolute():
-            table["file"] = written
+            table[name] = written
             continue
         spellings = (written, written.replace("\\", "/"))
-        places = [os.path.realpath(folder / name) for folder in folders for name in spellings]
+        places = [os.path.realpath(folder / path) for folder in folders for path in spellings]
         found = sorted(set(filter(os.path.exists, places)))
         if len(found) > 1:
             raise KeyProblem(key, f"could be {found[0]} or {found[1]}; give the full path")
-        table["file"] = (found or places)[0]
+        table[name] = (found or places)[0]
 
 
 def _read_files(
@@ -217,9 +217,9 @@ def _read_processors(settings: Settings, earlier: Scenario | None) -> dict[str, 
 
 def _digests(settings: Settings, earlier: Scenario | None, path: Path | None) -> dict[str, str]:
     known = dict(earlier.input_digests) if earlier else {}
-    files = [table["file"] for _, table in tables_with_files(settings.document())]
+    files = [table[key] for _, table, key in named_files(settings.document())]
     if earlier:
-        named = {table["file"] for _, table in tables_with_files(earlier.settings.document())}
+        named = {table[key] for _, table, key in named_files(earlier.settings.document())}
         files += [file for file in known if file not in named]  # the scenario file itself
     elif path:
         files.append(str(path))

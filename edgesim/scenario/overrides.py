@@ -12,7 +12,7 @@ from edgesim.scenario.keys.fields import KeyProblem
 _STEP = r'"[^"]*"|[^."]+'
 _LISTS = ("devices", "traces", "faults")
 _TOPOLOGY_HOMES = ("network", "bcfl")
-_TEXT_KEYS = ("name", "file", "column", "sheet", "delimiter", "decimal", "unit", "pattern")
+_TEXT_KEYS = ("name", "file", "sites", "column", "sheet", "delimiter", "decimal", "unit", "pattern")
 # Setting one key of a group takes the others out.
 _ALTERNATIVES = (("cycles", "cycles_per_bit"), ("gain", "distance", "snr"))
 

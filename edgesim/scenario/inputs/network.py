@@ -23,7 +23,7 @@ def load_network(topology: Topology | None) -> tuple[Network, Reading]:
     """
     if topology is None:
         return generated.as_network(generated.complete(1), 0.0), {}
-    source = topology.file or topology.name or generated.SOURCE
+    source = topology.file or topology.sites or topology.name or generated.SOURCE
     network = in_one_piece(_whole_network(topology), source, topology.largest)
     if reading := network.graph.pop("reading", {}):
         links = islice(network.edges, _LINKS_SHOWN)
@@ -41,6 +41,10 @@ def _whole_network(topology: Topology) -> Network:
         build = getattr(generated, topology.kind.replace("-", "_"))
         shape = build(**topology.model_dump(include=keys, exclude_none=True))
         return generated.as_network(shape, topology.latency)
+    if topology.sites:
+        from edgesim.scenario.inputs.sites import read_sites  # SciPy's geometry is slow to import
+
+        return read_sites(topology)
     stated = None if topology.attribute is False else topology.attribute
     attribute = None if stated is None else fold(str(stated))
     rule = LatencyRule(topology.latency, attribute, topology.unit, topology.attribute is False)

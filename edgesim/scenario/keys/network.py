@@ -18,6 +18,7 @@ from edgesim.scenario.keys.fields import (
     Whole,
     to_ref,
 )
+from edgesim.scenario.keys.positions import DEGREES, METRES, Positions
 from edgesim.scenario.keys.values import Labels
 
 # Each shape, and the keys that it takes beside `servers`.
@@ -30,20 +31,25 @@ SHAPE_KEYS = {
     "geometric": ("radius", "seed"),
 }
 _FILE_KEYS = ("attribute", "unit", "source", "target", *sorted(LAYOUT_KEYS))
+_SITE_KEYS = ("id", *DEGREES, *METRES, *sorted(LAYOUT_KEYS))
 
 
 def _read_attribute(given: object) -> object:
     return given if given is False else to_ref(given)
 
 
-class Topology(Layout, Section):
-    """The network: generated (`kind`), from a `file`, or a real one by `name`."""
+class Topology(Layout, Positions):
+    """The network: generated (`kind`), from a `file` or a table of `sites`, or real by `name`."""
 
     kind: Literal["complete", "ring", "star", "grid", "small-world", "geometric"] | None = None
     file: Name | None = None
     """GraphML, GEXF, GML, node-link JSON or an edge list."""
     name: Name | None = None
     """A network of the topohub package, such as "topozoo/Abilene"."""
+    sites: Name | None = None
+    """A table with a position for each server. Each is linked to its geometric neighbours."""
+    id: Labels | None = None
+    """The column that names the sites. By default they are numbered from 0."""
     latency: Annotated[Seconds, Field(le=LONGEST_LATENCY)] = 0.005
     """Of every generated link, and of a file's links that have no latency and no length."""
     largest: StrictBool = False
@@ -71,16 +77,23 @@ class Topology(Layout, Section):
 
     @model_validator(mode="after")
     def _keys_fit_together(self) -> Self:
-        self.require_one_of("kind", "file", "name")
+        self.require_one_of("kind", "file", "name", "sites")
         if self.kind and self.servers is None:
             raise KeyProblem("servers", "missing; say how many servers there are")
         if self.kind and (self.servers or 0) > MOST_SERVERS:
             raise KeyProblem("servers", f"over the limit of {MOST_SERVERS:,}; use fewer")
         fitting = ("servers", *SHAPE_KEYS[self.kind]) if self.kind else ()
-        for key in ("servers", "columns", "neighbours", "rewire", "radius", "seed", *_FILE_KEYS):
-            if getattr(self, key) is not None and key not in (_FILE_KEYS if self.file else fitting):
-                described = f"kind {self.kind!r}" if self.kind else repr(self.file or self.name)
-                raise KeyProblem(key, f"does not apply to {described}; remove it")
+        fitting = _FILE_KEYS if self.file else _SITE_KEYS if self.sites else fitting
+        shapes = "servers", "columns", "neighbours", "rewire", "radius", "seed"
+        for key in (*shapes, *_FILE_KEYS, *_SITE_KEYS):
+            if getattr(self, key) is not None and key not in fitting:
+                named = repr(self.file or self.name or self.sites)
+                described = f"kind {self.kind!r}" if self.kind else named
+                remedy = "; for a table of positions, write `sites` in place of `file`"
+                remedy = remedy if self.file and key in _SITE_KEYS else "; remove it"
+                raise KeyProblem(key, f"does not apply to {described}{remedy}")
+        if self.sites:
+            self.require_axes()
         if (self.source is None) != (self.target is None):
             raise KeyProblem("target" if self.source else "source", "missing; give both ends")
         return self

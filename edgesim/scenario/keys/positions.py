@@ -1,0 +1,50 @@
+"""The keys that name a table's columns of positions."""
+
+from functools import partial
+from typing import Annotated
+
+from pydantic import BeforeValidator
+
+from edgesim.scenario import units
+from edgesim.scenario.keys.fields import KeyProblem, Section
+from edgesim.scenario.keys.values import Column, Labels
+
+DEGREES, METRES = ("longitude", "latitude"), ("x", "y")
+
+
+def _read_column(given: object, kind: units.Kind) -> Column:
+    if not isinstance(given, dict):
+        raise ValueError("name a column, as in { column = NAME }")
+    return Column.model_validate(given, context=kind)
+
+
+Distances = Annotated[Column, BeforeValidator(partial(_read_column, kind=units.DISTANCE))]
+
+
+class Positions(Section):
+    """Either degrees or metres."""
+
+    latitude: Labels | None = None
+    """The column with degrees north."""
+    longitude: Labels | None = None
+    """The column with degrees east."""
+    x: Distances | None = None
+    """In place of degrees, the column with metres east. Another `unit` may be given."""
+    y: Distances | None = None
+    """The column with metres north."""
+
+    @property
+    def axes(self) -> tuple[str, str]:
+        """The two keys in use: east, then north."""
+        return METRES if self.x or self.y else DEGREES
+
+    def require_axes(self) -> None:
+        """Refuse anything but one whole pair of columns."""
+        if self.axes == METRES and (self.latitude or self.longitude):
+            mixed = "degrees are mixed with metres; give latitude and longitude, or x and y"
+            raise KeyProblem("x" if self.x else "y", mixed)
+        for key in self.axes:
+            if getattr(self, key) is None:
+                raise KeyProblem(
+                    key, "missing; name columns for latitude and longitude, or x and y"
+                )
