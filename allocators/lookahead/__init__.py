@@ -25,10 +25,13 @@ def _plan(
     context: Context, table: Floats, memory: Floats, log: Floats, alpha: Floats, f: Floats
 ) -> Verdict:
     forecast = observe(context, table, memory)
-    as_in_paper = context.processor.kind == PAPER and forecast.core == 1.0
-    if forecast.coverage > _LONGEST_EPOCH and as_in_paper:  # P1 is then the better model
+    if forecast.coverage > _LONGEST_EPOCH and context.processor.kind == PAPER:  # P1 fits better
         verdict: Verdict = decide_at(context.addresses[0], (context, table, memory, log, alpha, f))
-        return verdict
+        if forecast.core == 1.0:
+            return verdict
+        for job in range(len(f)):
+            f[job] = min(f[job], max_speed(context))
+        return NO_CLAIM, 0, math.nan
     airtime, computing = np.empty(len(f)), np.empty(len(f))  # seconds, each job alone
     for job in range(len(f)):
         airtime[job] = table[BITS, job] / table[RATE, job]

@@ -45,7 +45,8 @@ def least_energies(
     rent = sum(market.rent() for market in markets)
     priced = _tangents(_joined([market.costs() for market in markets]), rent, missed)
     energy, price = np.where(priced[0] > free[0], priced, free)
-    return {"violations": missed + lost, "energy": energy, "price": price}
+    safe = 1 - GRACE  # so that rounding cannot put a perfect run below its bound
+    return {"violations": missed + lost, "energy": safe * energy, "price": safe * price}
 
 
 def _joined(costs: list[Floats]) -> Floats:

@@ -8,6 +8,7 @@ from typing import Any
 from allocators.loading.spelling import suggest
 from edgesim.scenario.document import MOST_DEPTH, plain
 from edgesim.scenario.keys.fields import KeyProblem
+from edgesim.scenario.keys.processor import spelt_out
 
 _STEP = r'"[^"]*"|[^."]+'
 _LISTS = ("devices", "traces", "faults")
@@ -102,6 +103,9 @@ def _set(document: dict[str, Any], steps: list[str], value: Any) -> None:
             node = node[position(node, step)]
         elif value is None and step not in node:
             raise ValueError(f"{step!r} is not set, so cannot be removed; {suggest(step, node)}")
+        elif step == "processor" and steps[0] != "allocators":
+            table = node[step] = spelt_out(node.get(step) or {})
+            node = table
         else:
             node = node.setdefault(step, [] if depth == 0 and step in _LISTS else {})
         if not isinstance(node, dict | list):

@@ -102,7 +102,8 @@ class ProcessorSpec(Layout, Section):
         return PRESETS[self.name] if self.name else Measurement(next(lists), next(lists))
 
 
-def _spelt_out(given: Any) -> Any:
+def spelt_out(given: Any) -> Any:
+    """The table that one word stands for."""
     if not isinstance(given, str):
         return given
     if (word := given.strip()) not in (*MODELS, *PRESETS):
@@ -111,5 +112,5 @@ def _spelt_out(given: Any) -> Any:
 
 
 ProcessorKeys = Annotated[
-    ProcessorSpec, BeforeValidator(_spelt_out, json_schema_input_type=ProcessorSpec | str)
+    ProcessorSpec, BeforeValidator(spelt_out, json_schema_input_type=ProcessorSpec | str)
 ]

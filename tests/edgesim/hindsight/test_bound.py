@@ -138,6 +138,12 @@ def test_hindsight_finishes_a_task_before_its_server_crashes(tmp_path):
     assert bound_of(scenario | {"faults": [crash(0, 2, 3)]}) == approx(4 * 2**2, rel=1e-6)
 
 
+def test_a_perfect_run_is_not_below_its_bound():
+    changes = {"server.gamma": 0, "duration": 20}
+    summary = edgesim.run("demo", allocator="lookahead", bound=True, overrides=changes).summary
+    assert 1 <= summary["hindsight"]["ratio"] < 1 + 1e-6
+
+
 def test_the_warm_up_is_left_out(tmp_path):
     summary = summary_of(tmp_path, [(0, 0, 4, 1), (5, 0, 2, 2)], warmup=1)
     assert summary["hindsight"]["energy"] == approx(2, rel=1e-6)

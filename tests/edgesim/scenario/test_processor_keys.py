@@ -56,7 +56,7 @@ def test_the_preset_server_is_as_published():
 
 
 def test_a_formula_can_be_fitted_to_a_measurement():
-    server = server_of({"name": "snapdragon-865-big"}, {"server.processor.model": "cubic"})
+    server = server_of("snapdragon-865-big", {"server.processor.model": "cubic"})
     assert (server.processor.model, server.cpu) == ("cubic", 2.4192e9)
     assert server.gamma * server.cpu**3 == approx(0.7103)
 
