@@ -29,7 +29,7 @@ def side_by_side(jobs: Indices, work: Floats, due: Floats, burden: Floats) -> In
         total += work[job] / due[job]
     if total <= LEEWAY:
         return jobs
-    order = in_order(jobs, burden[None])
+    order = in_order(jobs, np.expand_dims(burden, 0))
     kept, total = 0, 0.0
     for job in order:
         if total + work[job] / due[job] <= LEEWAY:
@@ -45,7 +45,7 @@ def in_turn(jobs: Indices, work: Floats, due: Floats, burden: Floats) -> Indices
 
     This is Moore and Hodgson's rule: whenever a job would be late, the heaviest so far goes.
     """
-    order = in_order(jobs, due[None])
+    order = in_order(jobs, np.expand_dims(due, 0))
     kept, busy = 0, 0.0
     for job in order:  # those kept so far move to the front
         if not work[job] <= due[job] * LEEWAY:
