@@ -15,7 +15,7 @@ from edgesim.simulation.work import CLOCK_ROUNDING
 
 # Of the band's prices and the cores'. Long steps find their level, and short ones make them even.
 _STEPS = np.geomspace((2.0, 1.2), (0.06, 0.01), 100)
-_WEIGHTS = np.linspace(-3.0, 1.0, len(_STEPS)).clip(min=0.0)  # of each step's prices in the last
+_WEIGHTS = np.linspace(-3.0, 1.0, len(_STEPS)).clip(min=0.0)  # in the prices' final mean
 _ROWS = 100  # of the curve, at most
 
 

@@ -9,7 +9,7 @@ from edgesim.hindsight.stage import Resource
 from edgesim.hindsight.task import AIRTIME, ARRIVAL, DUE, FIRST_SLICE, respond
 from edgesim.scenario.hardware import Hardware
 
-_SLICES = 28  # in the mean task's time; a task's cost goes with it, and more gain under 0.5%
+_SLICES = 28  # in the mean task's time; more take longer, and gain under 0.5%
 _BAND_FLOOR, _CORES_FLOOR = 20.0, 3.0  # times a typical task's watts when nothing has a price
 _SPARE_SLICES = 30_000  # for cutting a short run finer than its tasks' own times do
 _BATCH = 10_000  # tasks in one call, so that Ctrl-C stays prompt

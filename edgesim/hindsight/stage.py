@@ -35,7 +35,7 @@ class Resource(NamedTuple):
 @kernel
 def solve(resource: Resource, work: float, span: Span, heap: Floats) -> tuple[float, float]:
     """The level that clears the work, and the cost."""
-    if work == 0.0:
+    if work == 0.0 or span[2] <= span[1]:  # no work, or less than the clock can show
         return 0.0, 0.0
     if resource.own_clock:
         level = _price_of_a_cycle(resource, work, span)
