@@ -19,6 +19,8 @@ _FIELDS = np.dtype(
         ("horizon", np.float64),  # the mean deadline of recent tasks
         ("coverage", np.float64),  # the mean part of their time that one epoch covers
         ("time", np.float64),  # of the last epoch
+        ("since", np.float64),  # the time of the first task
+        ("opening_load", np.float64),  # the part of the CPU's load that came at that time
         ("newest_id", np.float64),
         ("seen", np.float64),  # tasks that those two means stand on
         ("keeps_late", np.float64),
@@ -30,6 +32,7 @@ _FIELDS = np.dtype(
 _SIZE = _FIELDS.itemsize // 8
 _DEADLINES_AVERAGED = 50
 _MEMORY = 10.0  # horizons over which the load is averaged
+_CAUTION = 0.5  # horizons added to the time seen, so that two early tasks make no rush
 
 
 @kernel
@@ -42,6 +45,9 @@ def observe(context: Context, table: Floats, memory: Floats) -> Forecast:
         fade = math.exp(-max(time - forecast.time, 0.0) / (_MEMORY * forecast.horizon))
         forecast.band_load *= fade
         forecast.cpu_load *= fade
+        forecast.opening_load *= fade
+    else:
+        forecast.since = time
     forecast.time = time
     for job in range(table.shape[1]):
         is_new = table[ID, job] > forecast.newest_id or not forecast.seen
@@ -57,4 +63,19 @@ def observe(context: Context, table: Floats, memory: Floats) -> Forecast:
                 longer = max(window, table[DEADLINE, job])
                 forecast.band_load += airtime / longer
                 forecast.cpu_load += computing / longer
+    if time == forecast.since:
+        forecast.opening_load = forecast.cpu_load
     return forecast
+
+
+@kernel
+def settled_cpu_load(forecast: Forecast) -> float:
+    """The load, made up for the time before the first task, which a fading average counts as idle.
+
+    What came at that first instant says nothing of a rate, so a lone batch is not scaled up.
+    """
+    if not forecast.seen:
+        return 0.0
+    horizons = (forecast.time - forecast.since) / forecast.horizon + _CAUTION
+    later = forecast.cpu_load - forecast.opening_load
+    return float(forecast.opening_load + later / -math.expm1(-horizons / _MEMORY))

@@ -13,7 +13,7 @@ from allocators.core.physics import Floats
 from allocators.core.problem import BCFL
 from allocators.core.processors import LOAD, STEPS, cycle_energy, knot_above, max_speed
 from allocators.lookahead.computing import Demand, Queue, serve_the_late, serve_the_urgent
-from allocators.lookahead.forecast import Forecast
+from allocators.lookahead.forecast import Forecast, settled_cpu_load
 from allocators.lookahead.queueing import LEEWAY, grant, in_turn, on_grid
 
 _OF_NEED, _OF_LOAD = 0.4, 0.85  # the mix of the least feasible speed and the recent load
@@ -27,7 +27,7 @@ def plan_shared_clock(
     """Set the shares, given that an event comes within `event` seconds."""
     core, hold, kind = forecast.core, forecast.hold, context.processor.kind
     order, work, due = queue = _queue(demand, forecast)
-    smooth, fastest = _speeds(table, queue, forecast.cpu_load)
+    smooth, fastest = _speeds(table, queue, settled_cpu_load(forecast))
     clock = 1.0 if kind == LOAD else max(smooth, fastest / core)
     if kind == STEPS:  # below the most efficient step, slowness saves nothing
         clock = max(clock, context.processor.knots[1] / max_speed(context))

@@ -50,13 +50,17 @@ def test_a_round_gets_its_core_in_overload(tmp_path, model):
 @pytest.mark.parametrize(
     ("name", "most", "rate"), [("demo", 1.15, 0.001), ("cpu-bound", 1.1, 0.003)]
 )
-def test_it_is_near_the_offline_optimum(name, most, rate):
-    changes = {"bcfl": None, "server.processor": "cubic"}
-    result = edgesim.run(name, allocator="lookahead", overrides=changes)
-    assert result.summary["violation_rate"] <= rate
-    tasks = result.tasks[result.tasks.arrival < 100]  # the optimum takes cubic time
-    best = 1e-28 * yao_demers_shenker(tasks[tasks.outcome == "on_time"])
-    assert tasks.comp_energy.sum() / best <= most
+def test_it_is_near_the_offline_optimum_from_the_start(name, most, rate):
+    changes = {"bcfl": None, "server.processor": "cubic", "duration": 60}
+    runs = [
+        edgesim.run(name, allocator="lookahead", seed=s, overrides=changes) for s in range(1, 6)
+    ]
+    whole = edgesim.run(name, allocator="lookahead", overrides=changes | {"duration": 300})
+    assert whole.summary["violation_rate"] <= rate
+    assert sum(run.summary["violation_rate"] for run in runs) / len(runs) <= rate
+    for tasks in (run.tasks for run in runs):
+        best = 1e-28 * yao_demers_shenker(tasks[tasks.outcome == "on_time"])
+        assert tasks.comp_energy.sum() / best <= most
 
 
 @pytest.mark.parametrize("name", ["hardware", "cpu-bound", "band-bound", "bursty", "flash-crowd"])
