@@ -14,7 +14,7 @@ from typing import Any, Literal, TypeAlias, get_args
 import numpy as np
 
 from allocators.core.compiled import kernel
-from allocators.core.physics import Floats
+from allocators.core.physics import Floats, compute_energy
 
 Model: TypeAlias = Literal["paper", "cubic", "steps", "load"]
 MODELS: tuple[Model, ...] = get_args(Model)
@@ -212,6 +212,6 @@ def least_energy(server: Server, cycles: Floats, seconds: Floats) -> Floats:
     """
     speed, processor = cycles / seconds, server.processor
     if processor.kind in (PAPER, CUBIC):
-        return np.asarray(server.gamma * cycles * speed * speed)
+        return np.asarray(compute_energy(server.gamma, cycles, speed))
     x = speed / server.cpu if processor.kind == LOAD else speed
     return np.asarray(seconds * np.interp(x, *processor.hull))

@@ -20,6 +20,7 @@ BUILT_IN = {
     "exact": "allocators.exact:Exact",
     "lookahead": "allocators.lookahead:Lookahead",
 }
+PAPERS_SOLVERS = frozenset({"mg-admm", "mc-admm", "g-admm", "c-admm", "exact"})  # plan by `gamma`
 
 
 ENTRY_POINT_GROUP = "edgesim.allocators"

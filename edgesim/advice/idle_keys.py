@@ -17,7 +17,7 @@ from edgesim.scenario.overrides import position, resolve_alias, split_key
 Steps = tuple[str, ...]  # of a dotted key
 
 _OF_CONSENSUS = "leader vote aggregation cutoff timeout"
-_WITHOUT_GAMMA = {"equal", "fixed", "random", "edf", "lookahead"}
+_WITHOUT_GAMMA = registry.BUILT_IN.keys() - registry.PAPERS_SOLVERS
 _OF_WORK = "bandwidth cpu cores storage gamma noise"
 _OF_LINKS = "latency columns neighbours rewire radius seed attribute unit"
 

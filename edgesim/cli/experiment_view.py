@@ -55,7 +55,7 @@ def print_experiment(plan: Plan, experiment: Experiment) -> None:
         _print_trades(point)
     say()
     kinds = [kind for point in plan.points for kind in point.scenario.processors]
-    names = [choice.reference or "" for choice in plan.points[0].choices.values()]
+    names = [choice.reference for choice in plan.points[0].choices.values()]
     paragraph(" ".join([*_key(experiment), power_models.sentences(kinds, names)]))
 
 
@@ -80,10 +80,10 @@ def _setting(value: Any, unit: str | None) -> str:
 
 
 def _shown(point: Point, columns: dict[str, str]) -> dict[str, str]:
-    optional = [
+    absent = [
         f for f in (ROUNDS, HINDSIGHT) if not any(point.estimate(a, f) for a in point.allocators)
     ]
-    return {figure: title for figure, title in columns.items() if figure not in optional}
+    return {figure: title for figure, title in columns.items() if figure not in absent}
 
 
 def _print_figures(point: Point) -> None:

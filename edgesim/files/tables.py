@@ -100,13 +100,13 @@ class Table:
         values = self.read_numbers(column)
         if not signed:
             self.flag(values < 0, column, "is negative; give zero or more")
-        self._stop_at_problem()
+        self.stop_at_problem()
         return values
 
     def texts(self, column: Field) -> list[str]:
         """A column of names, none empty."""
         names, codes = self.read_names(column)
-        self._stop_at_problem()
+        self.stop_at_problem()
         return [names[code] for code in codes.tolist()]
 
     def expect_numbers(self, columns: Iterable[Field]) -> None:
@@ -189,7 +189,8 @@ class Table:
             "columns": columns,
         }
 
-    def _stop_at_problem(self) -> None:
+    def stop_at_problem(self) -> None:
+        """Raise for the first bad row, if there is one."""
         if self._problems:
             raise InputError(self.first_problem())
 

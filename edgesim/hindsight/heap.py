@@ -7,6 +7,12 @@ KEY, SECONDS, SLICE = range(3)
 
 
 @kernel
+def overlap(edges: Floats, index: int, start: float, end: float) -> float:
+    """The seconds of a slice that lie between `start` and `end`."""
+    return float(max(min(edges[index + 1], end) - max(edges[index], start), 0.0))
+
+
+@kernel
 def heap_of(
     edges: Floats, prices: Floats, sign: float, span: tuple[int, float, float], heap: Floats
 ) -> int:
@@ -14,7 +20,7 @@ def heap_of(
     index, start, end = span
     count = 0
     while index < len(prices) and edges[index] < end:
-        seconds = min(edges[index + 1], end) - max(edges[index], start)
+        seconds = overlap(edges, index, start, end)
         if seconds > 0.0:
             heap[count, KEY], heap[count, SECONDS] = sign * prices[index], seconds
             heap[count, SLICE] = index

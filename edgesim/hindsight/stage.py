@@ -14,7 +14,7 @@ import numpy as np
 
 from allocators.core.compiled import kernel
 from allocators.core.physics import Floats
-from edgesim.hindsight.heap import KEY, SECONDS, SLICE, heap_of, pop
+from edgesim.hindsight.heap import KEY, SECONDS, SLICE, heap_of, overlap, pop
 
 Span = tuple[int, float, float]  # a slice no later than the first, the start and the end
 
@@ -46,7 +46,7 @@ def solve(resource: Resource, work: float, span: Span, heap: Floats) -> tuple[fl
         cost = work * (_watts(resource, speed) + level) / speed if speed else 0.0
     (index, start, end), edges = span, resource.edges
     while index < len(resource.prices) and edges[index] < end:
-        seconds = max(min(edges[index + 1], end) - max(edges[index], start), 0.0)
+        seconds = overlap(edges, index, start, end)
         cost -= seconds * surplus(resource, level, resource.prices[index])
         index += 1
     return level, cost
@@ -74,7 +74,7 @@ def book(
         return
     (index, start, end), edges = span, resource.edges
     while index < len(resource.prices) and edges[index] < end:
-        seconds = max(min(edges[index + 1], end) - max(edges[index], start), 0.0)
+        seconds = overlap(edges, index, start, end)
         speed = _own_speed(resource, max(level - resource.prices[index], 0.0))
         _raise(resource, index, step * seconds * speed)
         index += 1
@@ -149,14 +149,14 @@ def _price_of_a_cycle(resource: Resource, work: float, span: Span) -> float:
     last, low, high, mean = first, math.inf, 0.0, 0.0
     while last < len(prices) and edges[last] < end:
         low, high = min(low, prices[last]), max(high, prices[last])
-        mean += prices[last] * max(min(edges[last + 1], end) - max(edges[last], start), 0.0)
+        mean += prices[last] * overlap(edges, last, start, end)
         last += 1
     even = 3.0 * resource.cubic * min(work / (end - start), 1.0) ** 2
     low, high, level = low + even, high + even, mean / (end - start) + even
     for _ in range(40 * (high > low)):
         done = slope = 0.0
         for index in range(first, last):
-            seconds = max(min(edges[index + 1], end) - max(edges[index], start), 0.0)
+            seconds = overlap(edges, index, start, end)
             speed = _own_speed(resource, max(level - prices[index], 0.0))
             done += seconds * speed
             slope += seconds / speed if 0.0 < speed < 1.0 else 0.0

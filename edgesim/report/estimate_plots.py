@@ -36,7 +36,7 @@ def energy_against_violations(experiment: SavedExperiment, point: Point) -> Plot
     if not (ranking := point.ranking()):
         return None
     allocators = [name for name in point.folders if name in ranking]
-    curve = hindsight_curve(experiment.runs(point))
+    curve = hindsight_curve(experiment.runs(point)) if experiment.has(MEC_ENERGY) else None
     energy = MEC_ENERGY if curve else ENERGY  # like for like: the bound covers nothing else
     rates, energies = ([point.estimate(name, f) for name in allocators] for f in (RATE, energy))
     xlabel, x, xerr = _scaled(experiment, RATE, rates)

@@ -13,7 +13,6 @@ _MEANINGS = {
     "steps": "one clock has measured frequency steps",
     "load": "power is measured against the load",
 }
-_SOLVE_P1 = {"mc-admm", "mg-admm", "c-admm", "g-admm", "exact"}
 
 
 def facts(kind: Mapping[str, Any]) -> list[str]:
@@ -33,13 +32,15 @@ def _described(kind: Mapping[str, Any]) -> str:
 
 def sentences(kinds: Kinds, allocators: Iterable[str] = ()) -> str:
     """Which models were used, and which of these built-in allocators plan for another."""
+    from allocators.loading.registry import PAPERS_SOLVERS  # here, so that --help stays quick
+
     kinds = list(kinds)
     phrases = list(dict.fromkeys(map(_described, kinds)))
     several = f"{len(phrases):,} processors: " * (len(phrases) > 1)
     if len(phrases) > 4:
         phrases[3:] = [f"{len(phrases) - 3:,} more"]
     text = f"Computing energy rests on {several}{'; '.join(phrases)}."
-    unaware = [name for name in dict.fromkeys(allocators) if name in _SOLVE_P1]
+    unaware = [name for name in dict.fromkeys(allocators) if name in PAPERS_SOLVERS]
     if unaware and any(kind["model"] != "paper" or kind["cores"] > 1 for kind in kinds):
         text += (
             f" Under {listed(unaware)}, shares are still chosen as if each job had its own clock "

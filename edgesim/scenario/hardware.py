@@ -7,9 +7,8 @@ from allocators.core.processors import Model, Processor, max_speed
 from edgesim.scenario.keys.fields import KeyProblem
 from edgesim.scenario.keys.processor import ProcessorSpec
 from edgesim.scenario.keys.settings import ServerSpec, Settings
+from edgesim.scenario.messages import MISSING
 from edgesim.scenario.presets import Measurement
-
-_MISSING = "missing; add it (`edgesim init` writes a full example)"
 
 
 class Hardware(ServerSpec):
@@ -53,11 +52,11 @@ def _hardware(keys: ServerSpec, found: Measurement, place: str, home: str) -> Ha
     cores, model = keys.cores or found.cores or 1, keys.processor.model if keys.processor else None
     curve = _curve(found, model, cores, home)
     if not (cpu := keys.cpu or found.cpu or cores * max(found.frequencies, default=0.0)):
-        raise KeyProblem(f"{place}.cpu", _MISSING)
+        raise KeyProblem(f"{place}.cpu", MISSING)
     if fault := curve and curve.beyond_steps(cpu):
         raise KeyProblem(f"{place}.cpu", f"it {fault}")
     if (gamma := _fitted_gamma(curve, cpu) if keys.gamma is None else keys.gamma) is None:
-        raise KeyProblem(f"{place}.gamma", _MISSING)
+        raise KeyProblem(f"{place}.gamma", MISSING)
     idle_power = found.watts[0] if curve and curve.model == "load" else keys.idle_power
     if curve is None or model not in (None, curve.model):
         curve = Processor(model or "paper", cores)
@@ -69,7 +68,7 @@ def _hardware(keys: ServerSpec, found: Measurement, place: str, home: str) -> Ha
 def _curve(found: Measurement, model: Model | None, cores: int, key: str) -> Processor | None:
     """The processor as it was measured, if it was."""
     if model not in ("steps", "load"):
-        model = "steps" if found.frequencies else "load" if found.watts else None
+        model = found.model
     try:
         return Processor(model, cores, found.frequencies, found.watts) if model else None
     except ValueError as error:

@@ -11,11 +11,12 @@ from pydantic_core import ErrorDetails
 from allocators.loading.spelling import suggest
 from edgesim.scenario.keys.fields import KeyProblem
 
+MISSING = "missing; add it (`edgesim init` writes a full example)"
 _SHOWN = 5
 _LIST = "should be a list; write [a, b], or [[double brackets]] above each of several tables"
 _TABLE = "should be a table; write {{ key = value }}, or [single brackets] above its keys"
 _TEMPLATES = {
-    "missing": "missing; add it (`edgesim init` writes a full example)",
+    "missing": MISSING,
     "extra_forbidden": "unknown key; remove it",
     "tuple_type": _LIST,
     "list_type": _LIST,

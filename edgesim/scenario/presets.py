@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 
+from allocators.core.processors import Model
 from edgesim.files.layout import Reading
 
 
@@ -16,6 +17,11 @@ class Measurement:
     cores: int | None = None  # of a whole server
     cpu: float | None = None
     reading: Reading = field(default_factory=dict)
+
+    @property
+    def model(self) -> Model | None:
+        """The one that it was measured for."""
+        return "steps" if self.frequencies else "load" if self.watts else None
 
 
 def _core(name: str, what: str, milliwatts: dict[float, float]) -> Measurement:

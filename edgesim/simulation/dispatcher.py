@@ -31,7 +31,6 @@ class Dispatcher:
     def __init__(self, scenario: Scenario, server: str, choice: Choice) -> None:
         self._spec = scenario.servers[server]
         self._capacity = self._spec.bandwidth, self._spec.cpu, self._spec.gamma
-        self._processor = self._spec.processor
         self._title = f"allocator {choice.name!r} on server {server!r}"
         setting = Setting(
             rng=stream(scenario.seed, "allocator", choice.short_name, server),
@@ -56,14 +55,14 @@ class Dispatcher:
     def problem(self, world: World, count: int, now: float) -> Problem:
         """A copy of the job table that the loop has written, which its reader may change."""
         table = _rows(world, count)[:ROWS].copy()
-        return problem_of_table(*self._capacity, table, now, self._processor)
+        return problem_of_table(*self._capacity, table, now, self._spec.processor)
 
     def decide(self, world: World, count: int, now: float) -> None:
         """Put the problem to the allocator, and write its answer where the loop expects it."""
         rows = _rows(world, count)
         try:
             answer = self.allocator.allocate(
-                problem_of_table(*self._capacity, rows[:ROWS].copy(), now, self._processor)
+                problem_of_table(*self._capacity, rows[:ROWS].copy(), now, self._spec.processor)
             )
         except (Exception, SystemExit) as error:
             pass_on_interruption(error)

@@ -41,8 +41,7 @@ def read_positions(table: Table, keys: Positions) -> Floats:
             scale = scale_of(table, getattr(keys, axis), units.DISTANCE)
             places[:, index] = scale.to_si(places[:, index])
             table.flag(abs(places[:, index]) > _FARTHEST, columns[index], "is too far; mend it")
-    if not table.good_rows().all():
-        raise InputError(table.first_problem())
+    table.stop_at_problem()
     if keys.axes != DEGREES and 0 < np.ptp(places, axis=0).max() < 1:
         warnings.warn(
             f"{table.path}: all positions lie within a metre; if x and y are degrees, give them "

@@ -111,8 +111,7 @@ def _values(table: Table, column: Column, kind: units.Kind, picked: Flags) -> Fl
     table.flag(picked & (values < 0), column.column, f"is negative; {remedy}")
     table.flag(picked & (values < units.SMALLEST), column.column, f"is too small; {remedy}")
     table.flag(picked & (values > units.LARGEST), column.column, "is too large; check its unit")
-    if not table.good_rows().all():
-        raise InputError(table.first_problem())
+    table.stop_at_problem()
     return values[picked]
 
 

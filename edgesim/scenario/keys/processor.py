@@ -81,7 +81,7 @@ class ProcessorSpec(Layout, Section):
         for key in "file", *KINDS:
             if getattr(self, key) is not None:
                 raise KeyProblem(key, "name is set too, and a preset has its own; keep one of them")
-        own = "steps" if PRESETS[name].frequencies else "load"
+        own = PRESETS[name].model
         if self.model not in (None, own, "paper", "cubic"):
             raise KeyProblem("model", f"{name} was measured for the model {own!r}; leave it out")
 
