@@ -10,6 +10,7 @@ from edgesim.workload.columns import ARRIVAL, BITS, WIDTH
 
 SERVER = {"bandwidth": 10, "cpu": 10, "gamma": 0.001, "noise": 1}
 TASK = {"data": 4, "cycles_per_bit": 1, "deadline": 10, "power": 1, "gain": 3}
+TABLE, ROWS = "time,size\n0,100\n5,200\n", [[0, 100], [5, 200]]
 ROUNDS = {"period": 30, "deadline": 20, "data": 1, "cycles": 1, "update": 1, "power": 1, "gain": 3}
 
 
@@ -59,3 +60,7 @@ def refusal(source, overrides=None):
     with pytest.raises(InputError) as caught:
         load(source, overrides)
     return str(caught.value)
+
+
+def at(time, data, **keys):
+    return {"time": {"column": time, **keys}, "data": {"column": data}}

@@ -1,36 +1,19 @@
 """The keys that say how to read a table, and what is said where a guess is doubtful."""
 
-import bz2
-import datetime as dt
-import gzip
-import io
-import json
-import lzma
-import tarfile
 import tomllib
-import warnings
-import zipfile
 
 import numpy as np
-import openpyxl
 import pandas as pd
 import pytest
-import tomli_w
-from hypothesis import given
-from hypothesis import strategies as st
-from typer.testing import CliRunner
 
-from edgesim.cli.app import app
-from edgesim.files import delimited, json_rows, sheets
 from edgesim.files.layout import Layout
 from edgesim.files.tables import read_table
 from edgesim.scenario import load
-from edgesim.workload import Workload
-from tests.support.inputs import ROUNDS, refusal, replay, rows_of, saver, scenario
+from tests.support.inputs import ROUNDS, ROWS, TABLE, at, refusal, replay, rows_of, scenario
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
-TABLE, ROWS = "time,size\n0,100\n5,200\n", [[0, 100], [5, 200]]
+
 HEADLESS = (
     "7000,7050,3,9,120,Done\n7010,7090,3,8,40,Done\n7020,7100,4,5,1,Done\n"
     "7030,7140,6,11,25,Done\n7040,7160,7,12,30,Done\n"
@@ -39,15 +22,6 @@ ACCESS_LOG = (
     '192.0.2.1 - - [01/May/2024:09:00:00 +0000] "GET /a HTTP/1.1" 200 1200\n'
     '192.0.2.2 - - [01/May/2024:10:00:02 +0100] "GET /b HTTP/1.1" 200 3400\n'
 )
-
-
-@pytest.fixture
-def saved(tmp_path):
-    return saver(tmp_path, "trace.csv")
-
-
-def at(time, data, **keys):
-    return {"time": {"column": time, **keys}, "data": {"column": data}}
 
 
 @pytest.mark.parametrize(("time", "data"), [("1", "5"), (1, 5), ("time", "size")])
@@ -172,115 +146,6 @@ def test_a_doubtful_reading_is_said(saved, content, keys, said):
         load(replay(saved(content), **keys))
 
 
-def zipped(**files):
-    content = io.BytesIO()
-    with zipfile.ZipFile(content, "w", zipfile.ZIP_DEFLATED) as archive:
-        for name, data in files.items():
-            archive.writestr(name, data)
-    return content.getvalue()
-
-
-def tarred(**files):
-    content = io.BytesIO()
-    with tarfile.open(fileobj=content, mode="w") as archive:
-        for name, data in files.items():
-            member = tarfile.TarInfo(name)
-            member.size = len(data)
-            archive.addfile(member, io.BytesIO(data))
-    return content.getvalue()
-
-
-PACKINGS = {
-    "gzip": gzip.compress,
-    "bzip2": bz2.compress,
-    "xz": lzma.compress,
-    "zip": lambda data: zipped(**{"d/": b"", "d/t.csv": data, "__MACOSX/d/._t.csv": b"\0"}),
-    "tar": lambda data: tarred(t=data),
-    "tar.gz": lambda data: gzip.compress(tarred(**{"._t": b"\0", "t": data})),
-    "gzip in zip": lambda data: zipped(t=gzip.compress(data)),
-    "zip in gzip": lambda data: gzip.compress(zipped(t=data)),
-}
-
-
-@pytest.mark.parametrize("packing", PACKINGS)
-def test_an_archive_of_one_table_is_read(saved, packing):
-    packed = PACKINGS[packing](TABLE.encode())
-    assert rows_of(saved(packed)) == ROWS
-    assert "damaged" in refusal(replay(saved(packed[: 520 if packing == "tar" else -12])))
-
-
-@pytest.mark.parametrize("pack", [zipped, tarred])
-def test_an_archive_of_several_files_lists_them(saved, pack):
-    assert "an archive of 2 files ('a', 'b')" in refusal(replay(saved(pack(a=b"1", b=b"2"))))
-
-
-@pytest.mark.parametrize("pack", [bytes, gzip.compress, PACKINGS["zip"]])
-@pytest.mark.parametrize("end", [b"\n", b"\r\n", b"\r"])
-def test_too_many_rows_are_refused_before_the_file_is_kept(saved, monkeypatch, pack, end):
-    monkeypatch.setattr(sheets, "MOST_ROWS", 50)
-    assert len(rows_of(saved(pack(b"time,size" + end + (b"1,2" + end) * 50)))) == 50
-    monkeypatch.delattr(sheets, "read_bytes")
-    path = saved(pack(b"time,size" + end + (b"1,2" + end) * 51))
-    assert "more than the limit of 20,000,000 rows" in refusal(replay(path))
-
-
-CELLS = st.sampled_from(["", "a", " b ", '"c"', '""', '"d,e"', '"f""g"', '"h\ni"', 'j"k', ' "l"'])
-
-
-@pytest.mark.filterwarnings("ignore:.*runs on to row")
-@given(st.lists(st.tuples(CELLS, CELLS), min_size=1, max_size=8))
-def test_quotes_mean_the_same_wherever_a_text_is_cut(saved, monkeypatch, rows):
-    monkeypatch.setattr(delimited, "_PIECE", 6)
-    text = "n,x,y\n" + "".join(f"{n},{x},{y}\n" for n, (x, y) in enumerate(rows))
-    table = read_table(saved(text), ["x", "y"])
-    theirs = pd.read_csv(io.StringIO(text), dtype=str, na_filter=False, skipinitialspace=True)
-    for name in "xy":
-        assert table.cells(name).text.to_pylist() == theirs[name].str.strip().tolist()
-
-
-def as_workbook(rows):
-    book, content = openpyxl.Workbook(), io.BytesIO()
-    for row in rows:
-        book.active.append(row)
-    book.save(content)
-    return content.getvalue()
-
-
-SPANS = [dt.timedelta(seconds=0.25), dt.timedelta(hours=26, seconds=1)]
-
-
-@pytest.mark.parametrize(
-    "content",
-    [
-        as_workbook([["time", "size"], *([span, 1] for span in SPANS)]),  # as [hh]:mm:ss
-        *(
-            pd.DataFrame({"time": pd.to_timedelta(SPANS).as_unit(unit), "size": 1}).to_parquet()
-            for unit in ("ms", "us", "ns")
-        ),
-    ],
-    ids=["xlsx", "ms", "us", "ns"],
-)
-def test_stored_durations_are_seconds(saved, content):
-    path, spans = saved(content), {"column": "time"}
-    rows = load(replay(path, deadline=spans)).trace_rows["t"]
-    assert rows.times.tolist() == rows.numbers["deadline"].tolist() == [0.25, 93601]
-    assert "holds durations; remove its unit" in refusal(replay(path, time=spans | {"unit": "ms"}))
-    assert "holds durations; give a column with a size" in refusal(replay(path, data=spans))
-
-
-def test_a_workbook_by_position_with_dates_and_times_apart(saved):
-    days = [dt.datetime(2024, 5, 1), dt.datetime(2024, 5, 2)]
-    path = saved(as_workbook([["Title"], *([day, dt.time(9, 30), 7] for day in days)]))
-    assert rows_of(path, header=False, skip=1, **at([1, 2], 3)) == [[0, 7], [86400, 7]]
-
-
-def test_names_that_look_the_same_are_one(saved):
-    names = ["Caf\u00e9 1", "Cafe\u0301 1", "Caf\u00e9\u00a01", "Caf\u00e9  1\u200b", "Zoe\u0308"]
-    path = saved("time,size,who\n" + "".join(f"0,1,{name}\n" for name in names))
-    devices = Workload(load(replay(path, device={"column": "who"}))).devices
-    assert devices == ["Caf\u00e9 1", "Zoe\u0308"]
-
-
 def test_a_learning_table_takes_the_same_keys(saved):
     path = saved("Iris\n5,1~3~a\n4,9~2~b\n".encode("cp1251"))
     keys = {"header": False, "skip": 1, "delimiter": "~", "encoding": "cp1251", "label": 3}
@@ -309,38 +174,6 @@ def test_the_keys_can_be_set_are_saved_and_count_in_the_fingerprint(saved):
     assert again.trace_rows["t"].numbers["data"].tolist() == [1, 2, 3]
 
 
-def test_check_shows_how_each_file_was_read(tmp_path):
-    trace = saver(tmp_path, "t.csv")(
-        "Title\nn;time;size\na;2024-05-01 09:00;1,5\nb;2024-05-01 08:00;2"
-    )
-    links = saver(tmp_path, "links.txt")("a b 2\nb [red]c\n")
-    examples = saver(tmp_path, "x.csv")("x,label\n1,cat\n2,dog\n")
-    document = replay(trace, data={"column": "size", "unit": "500 bit"}, deadline=1000)
-    document["network"] = {"topology": {"file": str(links), "unit": "ms"}}
-    document["bcfl"] = ROUNDS | {"learning": {"file": str(examples)}}
-    path = saver(tmp_path, "s.toml")(tomli_w.dumps(document))
-    with warnings.catch_warnings(action="default"):
-        found = json.loads(CliRunner().invoke(app, ["check", str(path), "--json"]).stdout)
-        shown = " ".join(CliRunner().invoke(app, ["check", str(path)]).stdout.split())
-    read, network = found["files"]["traces.t"], found["files"]["network.topology"]
-    assert (read["delimiter"], read["decimal"], read["header_row"], read["rows"]) == (
-        ";",
-        ",",
-        2,
-        2,
-    )
-    size = {"key": "data", "names": ["size"], "positions": [3], "unit": "500 bit", "first": "1,5"}
-    assert read["columns"][1] == size
-    assert read["first_time"] == {"row": 4, "written": "2024-05-01 08:00", "seconds": 0}
-    assert read["last_time"] == {"row": 3, "written": "2024-05-01 09:00", "seconds": 3600}
-    assert network["first_links"][0] == {"source": "[red]c", "target": "b", "latency": 0.005}
-    assert network["latencies"] == {"stated": 1, "default": 1}
-    assert found["files"]["bcfl.learning"]["classes"] == ["cat", "dog"]
-    assert "state no latency" in found["warnings"][0]
-    for words in ("split at semicolons", "data 3 size 500 bit 1,5", "3,600 s", "[red]c b 5.000"):
-        assert words in shown
-
-
 def test_public_sites_tracks_and_processors(shared):
     data = shared / "data"
     sites = read_table(data / "sites/site-optus-melbCBD.csv", ["SITE_ID", "LATITUDE"])
@@ -357,10 +190,3 @@ def test_public_sites_tracks_and_processors(shared):
             np.loadtxt(path, delimiter=",", skiprows=1),
         )
         assert steps.numbers("Power (mW)").tolist() == theirs[:, 4].tolist()
-
-
-def test_a_json_key_may_first_come_late(saved, monkeypatch):
-    monkeypatch.setattr(json_rows, "BATCH", 2)
-    path = saved('{"time": 1}\n' * 5 + '{"SIZE": 100, "time": 0}\n{"time": 5, "size": 200} {}\n')
-    with pytest.warns(UserWarning, match="skipped 6 of 7 rows"):
-        assert rows_of(path, skip_bad_rows=True) == ROWS[:1]
