@@ -18,6 +18,7 @@ from allocators.core.problem import (
     ID,
     OVERDUE,
     RATE,
+    SINCE,
     is_on_air,
 )
 from allocators.core.processors import Server, max_speed
@@ -48,6 +49,42 @@ class EqualShares(_FlatOut):
     """Processor sharing: equal parts of the band, and of the CPU, for the jobs that use it."""
 
     decide = _share_equally
+
+
+@entry
+def _serve_in_turn(
+    context: Context, table: Floats, memory: Floats, log: Floats, alpha: Floats, f: Floats
+) -> Verdict:
+    """A task that has a worker was ready before any that waits, so it is never interrupted."""
+    waiting, count, sending, computing = np.empty(len(f), np.int64), 0, 0.0, 0.0
+    in_turn = True
+    for job in range(len(f)):
+        alpha[job] = is_on_air(table, job)
+        sending += alpha[job]
+        if table[CYCLES, job] > 0 and not alpha[job]:
+            if table[BCFL, job]:
+                f[job], computing = 1.0, computing + 1.0
+            else:
+                in_turn &= count == 0 or table[SINCE, waiting[count - 1]] <= table[SINCE, job]
+                waiting[count], count = job, count + 1
+    busy, line = min(int(context.options[0]) or context.processor.cores, count), waiting[:count]
+    if busy < count and not in_turn:
+        line = in_order(line, table[SINCE : SINCE + 1])
+    for place in range(busy):
+        f[line[place]] = 1.0
+    for job in range(len(f)):
+        alpha[job] *= 1.0 / max(sending, 1.0)
+        f[job] *= context.cpu / max(computing + busy, context.processor.cores)
+    return NO_CLAIM, 0, math.nan
+
+
+class FirstComeFirstServed(_FlatOut):
+    """A pool of workers, by default one for each core, that take tasks in turn from one queue."""
+
+    decide = _serve_in_turn
+
+    def __init__(self, *, workers: int | None = None) -> None:
+        self.options = (0 if workers is None else require_count("workers", workers),)
 
 
 @entry

@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from edgesim.results import Result
     from edgesim.scenario import load
     from edgesim.studies.experiments import Experiment, compare, sweep
+    from edgesim.studies.fitting import fit
     from edgesim.studies.runner import run
     from edgesim.studies.sizing import Sizing, size
     from edgesim.studies.stepping import Simulation
@@ -25,6 +26,7 @@ __all__ = [
     "Sizing",
     "compare",
     "figures",
+    "fit",
     "load",
     "read_problem",
     "run",
@@ -41,6 +43,7 @@ _HOMES = {
     "Sizing": "studies.sizing",
     "compare": "studies.experiments",
     "figures": "report",
+    "fit": "studies.fitting",
     "load": "scenario",
     "read_problem": "problem_file",
     "run": "studies.runner",

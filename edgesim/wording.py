@@ -13,6 +13,7 @@ PLACES = {
     "cloud": "in the cloud",
     "device": "on the device",
 }
+MANY_JOULES = 1e6  # from here on, an energy is shown in kWh
 _PREFIXES = dict(zip(range(-12, 13, 3), [*"pnµm", "", *"kMGT"], strict=True))
 # Control characters, those that reorder the text around them, and those that XML forbids.
 _UNPRINTABLE = re.compile(
@@ -88,6 +89,8 @@ def prefix(value: float) -> tuple[float, str]:
 
 def unit_for(value: float, unit: str) -> tuple[float, str]:
     """The size and name of the unit in which to show values like this; never kiloseconds."""
+    if unit == "J" and abs(value) >= MANY_JOULES:
+        return 3.6e6, "kWh"
     size, letter = prefix(value)
     if not unit.removesuffix("/s").isalpha() or (unit == "s" and size > 1):
         return 1.0, unit

@@ -24,7 +24,8 @@ BITS, CYCLES, DEADLINE, POWER, SNR, RATE, BCFL, OVERDUE, ID = range(9)
 # For an upload that another server will compute: the bare seconds of that computing, and the
 # seconds after the upload's DEADLINE by which it must end. Both are 0 for any other job.
 ONWARD, HELD_BACK = 9, 10
-ROWS = 11
+SINCE = 11  # when its present stage began; 0 if that is not known
+ROWS = 12
 
 Status: TypeAlias = Literal["optimal", "feasible", "infeasible", "unconverged"]
 

@@ -49,6 +49,7 @@ ALLOCATORS = Role(
         "fixed": "allocators.baselines:FixedSlots",
         "equal": "allocators.baselines:EqualShares",
         "edf": "allocators.baselines:EarliestDeadline",
+        "fifo": "allocators.baselines:FirstComeFirstServed",
         "exact": "allocators.exact:Exact",
         "lookahead": "allocators.lookahead:Lookahead",
     },

@@ -6,11 +6,12 @@ from typing import Any, NamedTuple
 from allocators.loading import registry
 from allocators.loading.spelling import suggest
 from edgesim.files.layout import LAYOUT_KEYS
+from edgesim.scenario.checks import homes_of
 from edgesim.scenario.keys.arrivals import CurveArrivals
 from edgesim.scenario.keys.fields import Section
 from edgesim.scenario.keys.server import ServerChanges
 from edgesim.scenario.keys.settings import ROLES
-from edgesim.scenario.keys.sources import Devices, Trace
+from edgesim.scenario.keys.sources import WORK_KEYS, Devices, Trace
 from edgesim.scenario.loaded import Scenario
 from edgesim.scenario.lookup import setting
 from edgesim.scenario.overrides import join_key, position, resolve_alias, split_key
@@ -20,7 +21,7 @@ Steps = tuple[str, ...]  # of a dotted key
 _OF_CONSENSUS = "leader vote aggregation cutoff timeout"
 _WITHOUT_GAMMA = registry.BUILT_IN.keys() - registry.PAPERS_SOLVERS
 _AT_ONE_PLACE = ("home", "local", "cloud")  # the placements that choose among no servers
-_OF_WORK = "bandwidth cpu cores storage gamma noise"
+_OF_WORK = "bandwidth cpu cores storage gamma noise core_speed uplink max_tasks"
 _OF_LINKS = (
     "latency columns neighbours rewire radius spacing seed attribute unit capacity_attribute "
     "capacity_unit"
@@ -46,6 +47,7 @@ def idle_keys(
     servers = *_servers(scenario), *_processors(scenario, allocators)
     for idle in (
         *servers,
+        *_of_operators(scenario),
         *_sources(scenario),
         *_links(scenario),
         *_places(scenario),
@@ -132,15 +134,39 @@ def _servers(scenario: Scenario) -> Iterator[_Idle]:
     senders = [source for source in sources if source.data != 0 or _is_answered(scenario, source)]
     for place, spec in specs.items():
         if not (bcfl or senders):
-            yield _Idle(place, spec, "no task has data", compulsory="bandwidth noise storage")
+            yield _Idle(
+                place, spec, "no task has data", compulsory="bandwidth noise storage uplink"
+            )
         elif not bcfl and all(getattr(source, "snr", None) is not None for source in senders):
             yield _Idle(place, spec, "every trace gives its snr", compulsory="noise")
-        if not bcfl and all(0 in (source.cycles, source.cycles_per_bit) for source in sources):
-            yield _Idle(place, spec, "no task has cycles", "cores", "cpu gamma")
+        if not bcfl and not any(map(_has_work, settings.services)):
+            yield _Idle(place, spec, "no task has cycles", "cores", "cpu gamma core_speed")
         if place[0] == "servers" and not (bcfl or _has_tasks(scenario, place[1])):
             yield _Idle(place, spec, "no task goes there", _OF_WORK)
     if not sources:
         yield _Idle(("policy",), settings.policy, "there are no tasks", "admission")
+
+
+def _has_work(source: Devices | Trace) -> bool:
+    return any(getattr(source, key) for key in (*WORK_KEYS, "overhead"))
+
+
+def _of_operators(scenario: Scenario) -> Iterator[_Idle]:
+    settings, reason = scenario.settings, "an uplink is no radio"
+    radios = {name for name, spec in scenario.servers.items() if spec.noise}
+    for kind in "devices", "traces":
+        for source in getattr(settings, kind):
+            if not radios.intersection(homes_of(scenario, source)):
+                keys = " ".join([*source.channel_keys, "shadowing fading"])
+                yield _Idle((kind, source.name), source, reason, keys)
+    if not radios:
+        yield _Idle(("server",), settings.server, reason, "noise")
+        if scenario.bcfl:
+            yield _Idle(("bcfl",), scenario.bcfl, reason, "gain")
+    if all(group.share is None for group in settings.devices):
+        yield _Idle((), settings, "no group has a share of it", "population")
+    if not any(source.is_timed for source in settings.services):
+        yield _Idle((), settings, "no work is given as a time", "reference_speed")
 
 
 def _processors(scenario: Scenario, running: Collection[str] | None) -> Iterator[_Idle]:
@@ -166,12 +192,7 @@ def _is_answered(scenario: Scenario, source: Devices | Trace) -> bool:
 def _has_tasks(scenario: Scenario, server: str) -> bool:
     if scenario.policy.placement not in _AT_ONE_PLACE:
         return True
-    homes = [group.servers or scenario.servers for group in scenario.settings.devices]
-    first = next(iter(scenario.servers))
-    for trace in scenario.settings.traces:
-        column = scenario.trace_rows[trace.name].labels.get("server")
-        homes.append(tuple(column[0]) if column else (str(trace.server or first),))
-    return any(server in names for names in homes)
+    return any(server in homes_of(scenario, source) for source in scenario.settings.sources)
 
 
 def _sources(scenario: Scenario) -> Iterator[_Idle]:
@@ -195,7 +216,7 @@ def _sources(scenario: Scenario) -> Iterator[_Idle]:
 def _links(scenario: Scenario) -> Iterator[_Idle]:
     if topology := scenario.settings.topology:
         place = scenario.settings.topology_home, "topology"
-        if not scenario.uses_links:
+        if not (scenario.uses_links or any(g.failover for g in scenario.settings.devices)):
             reason = 'only "pbft" and "raft" use links, while every task stays at home'
             yield _Idle(place, topology, reason, _OF_LINKS, "kind")
         elif all(link["latency"] != topology.latency for link in scenario.network.edges.values()):

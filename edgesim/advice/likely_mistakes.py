@@ -5,6 +5,8 @@ from collections.abc import Collection, Iterable, Iterator
 
 from allocators.core.physics import GRACE
 from allocators.core.processors import cycle_energy
+from allocators.loading.registry import PAPERS_SOLVERS
+from allocators.loading.spelling import suggest
 from edgesim.advice.positions import doubtful_positions
 from edgesim.scenario import Scenario
 from edgesim.scenario.presets import PRESETS
@@ -32,6 +34,9 @@ def likely_mistakes(
         *_untrainable(scenario),
         *_idle_faults(scenario),
         *doubtful_positions(scenario),
+        *_pointless_thrift(scenario, allocators or [scenario.policy.allocator]),
+        *_unlike_the_measured(scenario),
+        *_unknown_groups(scenario),
         *_crowds(scenario, offered.crowd, allocators or [scenario.policy.allocator]),
     ]
 
@@ -45,9 +50,33 @@ def slower_cores(scenarios: Iterable[Scenario]) -> list[str]:
                 return [
                     "the key cpu is the total of all cores, and it stays the same while cores "
                     "varies, so more cores are slower cores, not more CPU; to add cores of the "
-                    "same speed, raise cpu with them"
+                    "same speed, give core_speed in place of cpu"
                 ]
     return []
+
+
+def _pointless_thrift(scenario: Scenario, allocators: Collection[str]) -> Iterator[str]:
+    thrifty = [name for name in dict.fromkeys(allocators) if name in (*PAPERS_SOLVERS, "lookahead")]
+    if thrifty and not any(host.has_power_model for host in scenario.hosts.values()):
+        yield (
+            f"under {', '.join(thrifty)}, tasks are slowed down to their deadlines to save energy, "
+            "which this scenario does not model; an ordinary server runs as fifo or equal does"
+        )
+
+
+def _unlike_the_measured(scenario: Scenario) -> Iterator[str]:
+    if scenario.is_measured and scenario.policy.late == "drop":
+        yield (
+            "late tasks are dropped, so the simulated latencies lack the slow requests that the "
+            'measured ones include; to compare them, set policy.late = "finish"'
+        )
+
+
+def _unknown_groups(scenario: Scenario) -> Iterator[str]:
+    for trace in scenario.settings.traces:
+        names = scenario.groups_of(trace)
+        for name in (trace.groups or {}).keys() - set(names):
+            yield f"no row of {trace.name!r} is in its group {name!r}; {suggest(name, names)}"
 
 
 def _crowds(scenario: Scenario, crowd: int, allocators: Collection[str]) -> Iterator[str]:
@@ -91,7 +120,7 @@ def _hopeless_tasks(groups: dict[str, GroupLoad]) -> list[str]:
         if group.too_slow:
             found.append(
                 f"{group.too_slow:,} {of_all} could not be on time even alone on their server; "
-                "if that is not meant, check the units of data, cycles, deadline and gain"
+                "if that is not meant, check the units of its data, work, deadline and channel"
             )
         if group.too_large:
             found.append(f"{group.too_large:,} {of_all} are larger than server.storage; check both")
@@ -117,9 +146,8 @@ def _amplifying_channels(scenario: Scenario) -> Iterator[str]:
     gains["bcfl"] = scenario.bcfl.gain if scenario.bcfl else None
     for owner, gain in gains.items():
         typical = getattr(gain, "low", getattr(gain, "mean", gain))
-        if isinstance(typical, float) and typical > max(
-            1, _ABSURD_GAIN_OVER_NOISE * settings.server.noise
-        ):
+        absurd = max(1, _ABSURD_GAIN_OVER_NOISE * (settings.server.noise or math.inf))
+        if isinstance(typical, float) and typical > absurd:
             yield (
                 f"the gain of {owner} is {typical:.3g}, so more power arrives than is sent; "
                 'write a loss of 100 dB as "-100 dB"'

@@ -9,6 +9,7 @@ from typer.core import TyperCommand
 from edgesim.cli.check import check
 from edgesim.cli.experiments import compare, sweep
 from edgesim.cli.explain import explain
+from edgesim.cli.fit import fit
 from edgesim.cli.guard import guarded
 from edgesim.cli.report import report
 from edgesim.cli.reproduce import reproduce
@@ -85,8 +86,8 @@ def edgesim(
 
 def _add(*commands: Callable[..., None]) -> None:
     for command in commands:
-        compiles = command not in (report, check, init, list_, schema)
+        compiles = command not in (fit, report, check, init, list_, schema)
         app.command(command.__name__.rstrip("_"), cls=_Command)(guarded(command, compiles=compiles))
 
 
-_add(run, compare, sweep, size, solve, report, explain, reproduce, check, init, list_, schema)
+_add(run, compare, sweep, size, fit, solve, report, explain, reproduce, check, init, list_, schema)

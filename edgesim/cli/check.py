@@ -88,6 +88,8 @@ def _noting_warnings() -> Iterator[dict[str, None]]:
 
 
 def _print_load(scenario: "Scenario", offered: "OfferedLoad") -> None:
+    from edgesim.scenario.hardware import UNLIMITED
+
     tasks, servers = sum(group.tasks for group in offered.groups.values()), len(offered.servers)
     first = "the first " if offered.seconds < scenario.horizon else ""
     paragraph(
@@ -99,7 +101,10 @@ def _print_load(scenario: "Scenario", offered: "OfferedLoad") -> None:
     for name, load in busiest[:_MOST_ROWS] if servers > _MOST_ROWS else offered.servers.items():
         band = (load.band, load.bcfl_band, load.band + load.bcfl_band, load.peak_band)
         cpu = (load.cpu, load.bcfl_cpu, load.cpu + load.bcfl_cpu, load.peak_cpu)
-        rows += [[name, "band", *map(percent, band)], ["", "CPU", *map(percent, cpu)]]
+        spec = scenario.servers[name]
+        shown = {"band" if spec.noise else "uplink": band} if spec.bandwidth < UNLIMITED else {}
+        for at, (resource, loads) in enumerate((shown | {"CPU": cpu}).items()):
+            rows.append(["" if at else name, resource, *map(percent, loads)])
     say()
     title = "Offered load" + (
         f" on the {_MOST_ROWS} busiest servers" if servers > _MOST_ROWS else ""
@@ -115,10 +120,12 @@ def _print_load(scenario: "Scenario", offered: "OfferedLoad") -> None:
 
 def _print_processors(scenario: "Scenario") -> None:
     say()
-    paragraph(told(power_models.findings(scenario.processors)))
+    paragraph(told(power_models.findings(scenario.processors, (), scenario.unmodelled)))
     kinds = dict.fromkeys(map(_capabilities, dict.fromkeys(scenario.hosts.values())))
     for text in list(filter(None, kinds))[:_MOST_ROWS]:
         paragraph(text)
+    if speed := scenario.reference_speed:
+        paragraph(f"Service times and overheads are those of a core at {quantity(speed, 'Hz', 4)}.")
 
 
 def _capabilities(server: "Hardware") -> str:
@@ -135,6 +142,8 @@ def _capabilities(server: "Hardware") -> str:
         steps = f"{processor.points - 1} of {counted(len(processor.watts), 'step')}"
         best = quantity(processor.knots[1], "Hz", 4)
         facts.append(f"The clock uses {steps}, of which {best} is the most efficient.")
+    if not server.has_power_model:
+        return f"Each of {server.cores:,} cores runs at {quantity(server.max_speed, 'Hz', 4)}."
     watts = cpu_power(server, np.full(server.cores, server.max_speed))
     flat_out = f"{quantity(watts, 'W')} above an idle {quantity(server.idle_power, 'W')}"
     return " ".join([*facts, f"Flat out, the CPU draws {flat_out}."])

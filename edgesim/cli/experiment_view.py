@@ -10,6 +10,7 @@ from edgesim.report.findings.finding import Finding, told
 from edgesim.report.grid_labels import point_name
 from edgesim.report.tables.figure_tables import by_value, main_table, scheme_table
 from edgesim.report.tables.gap_tables import differences
+from edgesim.report.tables.group_tables import groups_of_experiment
 from edgesim.report.tables.table import Table
 from edgesim.report.tables.text import width
 from edgesim.results.grid import Grid, Point
@@ -31,7 +32,9 @@ def print_experiment(plan: Plan, experiment: Experiment, figure: str | None) -> 
     if figure and not grid.has(figure):
         warn(f"these runs say nothing of {figure}, so the usual figures are shown")
         figure = None
-    tables = [by_value(grid, figure, {}) if figure else _figures(grid)]
+    tables: list[Table | None] = [by_value(grid, figure, {}) if figure else _figures(grid)]
+    if not plan.vary:
+        tables.append(groups_of_experiment(grid, {}))
     if not plan.vary and plan.replications > 1:
         tables.append(differences(grid, grid.points[0], {}, brief=True)[0])
     for table in filter(None, [scheme_table(plan.schemes), *tables]):
@@ -41,7 +44,11 @@ def print_experiment(plan: Plan, experiment: Experiment, figure: str | None) -> 
     names = [scenario.allocator.reference for scenario in plan.scenarios]
     # The notice of a few replications that dominate has been given as a warning.
     notices = [[own] for own in of_comparisons.notices(grid) if own.kind != "notice.dominated"]
-    for findings in [*_findings(grid), *notices, power_models.findings(kinds, names)]:
+    for findings in [
+        *_findings(grid),
+        *notices,
+        power_models.findings(kinds, names, grid.manifest.unmodelled),
+    ]:
         if text := told(findings):
             say()
             paragraph(text)

@@ -60,8 +60,7 @@ def _print_timeline(story: "Story") -> None:
     say()
     paragraph(
         f"A column is {quantity(step, 's')}. A digit is the share of the band or the CPU in "
-        "tenths, with # for all of it and . for none. A stage on links, a downlink or a device is "
-        "drawn as =."
+        "tenths, with # for all of it and . for none. Any other stage is drawn as =."
     )
 
 

@@ -3,10 +3,10 @@
 from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
-from edgesim.cli.terminal import console, number, paragraph, percent, say
+from edgesim.cli.terminal import console, number, paragraph, percent, print_table, say, spaced
 from edgesim.report.findings.finding import told
 from edgesim.report.findings.power_models import facts
-from edgesim.wording import PLACES, printable
+from edgesim.wording import MANY_JOULES, PLACES, printable, quantity
 
 if TYPE_CHECKING:
     from edgesim.results import Result
@@ -40,6 +40,30 @@ def print_run(summary: Mapping[str, Any]) -> None:
     for label, phrases in _topics(summary):
         for i, line in enumerate(_lines(phrases, room)):
             say(f"{'' if i else label:{_LABEL_WIDTH}}{printable(line)}")
+    if len(summary["groups"]) > 1 or "measured" in summary or _has_targets(summary):
+        _print_tables(summary)
+
+
+def _has_targets(summary: Mapping[str, Any]) -> bool:
+    return any(own["target"] for own in summary["groups"].values())
+
+
+def _print_tables(document: Mapping[str, Any]) -> None:
+    from edgesim.report.findings import of_measurements, of_targets
+    from edgesim.report.tables.group_tables import groups_of_run, measured_table
+    from edgesim.results.schemas import Summary
+
+    summary = Summary.model_validate(document)
+    for table, findings in (
+        (groups_of_run(summary), of_targets.of_run(summary)),
+        (measured_table(summary), of_measurements.findings(summary)),
+    ):
+        if table:
+            say()
+            print_table(table)
+        if text := told(findings):
+            say()
+            paragraph(text)
 
 
 def print_what_if(result: "Result", asked: bool) -> None:
@@ -66,20 +90,12 @@ def _topics(summary: Mapping[str, Any]) -> Iterator[tuple[str, list[str]]]:
     yield "tasks", [f"{summary['tasks']:,} in all", *outcomes]
     yield "violations", [_violations(summary)]
     yield "causes", _counts(summary["causes"])
-    latency = summary["latency"].items()
-    yield "latency", [f"{name} {number(value)} s" for name, value in latency if value is not None]
-    yield from _ways(summary)
-    energy = summary["energy"]
-    parts = [
-        f"{name} {number(energy[key])} J" for key, name in _ENERGY_PARTS.items() if energy[key]
+    latency = [
+        f"{k} {number(value)} s" for k, value in summary["latency"].items() if value is not None
     ]
-    yield "energy", [f"{number(energy['total'])} J in all", *parts]
-    yield "", [f"{who} {number(joules)} J" for who, joules in summary["energy_of"].items()]
-    if (ratio := summary["energy_over_bound"]) is not None:
-        yield "", [f"the tasks used {number(ratio)} times what those on time would need alone"]
-    if (hindsight := summary.get("hindsight")) and hindsight["ratio"]:
-        bound = f"{number(hindsight['ratio'])} times the bound of {number(hindsight['energy'])} J"
-        yield "hindsight", [f"MEC energy is {bound}", "for these tasks at their servers"]
+    yield "latency", latency and [*latency, "of finished tasks"]
+    yield from _ways(summary)
+    yield from _energy(summary)
     for place, kind in enumerate(summary["processors"][:_MOST_PROCESSORS]):
         yield "" if place else "processor", facts(kind)
     if (bcfl := summary["bcfl"]) and bcfl.get("rounds"):
@@ -94,6 +110,33 @@ def _topics(summary: Mapping[str, Any]) -> Iterator[tuple[str, list[str]]]:
     yield "epochs", [f"{solver['epochs']:,} in all", *trouble]
 
 
+def _energy(summary: Mapping[str, Any]) -> Iterator[tuple[str, list[str]]]:
+    energy, unmodelled = summary["energy"], summary["unmodelled"]
+    if unmodelled and not energy["total"]:
+        yield "energy", ["not modelled"]
+        return
+    parts = [f"{name} {_joules(energy[key])}" for key, name in _ENERGY_PARTS.items() if energy[key]]
+    yield "energy", [f"{_joules(energy['total'])} in all", *parts]
+    yield "", [f"{name} is not modelled" for name in unmodelled]
+    yield (
+        "",
+        [
+            f"{who} {_joules(joules)}"
+            for who, joules in summary["energy_of"].items()
+            if joules or not unmodelled
+        ],
+    )
+    if (ratio := summary["energy_over_bound"]) is not None:
+        yield "", [f"the tasks used {number(ratio)} times what those on time would need alone"]
+    if (hindsight := summary.get("hindsight")) and hindsight["ratio"]:
+        bound = f"{number(hindsight['ratio'])} times the bound of {_joules(hindsight['energy'])}"
+        yield "hindsight", [f"MEC energy is {bound}", "for these tasks at their servers"]
+
+
+def _joules(joules: float) -> str:
+    return spaced(quantity(joules, "J")) if joules >= MANY_JOULES else f"{number(joules)} J"
+
+
 def _ways(summary: Mapping[str, Any]) -> Iterator[tuple[str, list[str]]]:
     """Where the tasks went, and how full that made things."""
     stages, used = summary["stages"].items(), summary["utilisation"].items()
@@ -105,7 +148,14 @@ def _ways(summary: Mapping[str, Any]) -> Iterator[tuple[str, list[str]]]:
         yield "handovers", [f"{handovers['devices']:,} in all", by_another]
     if summary["throughput"] is not None:
         yield "throughput", [f"{number(summary['throughput'])} tasks on time per second"]
-    yield "utilisation", [f"{_USED[key]} {percent(part)}" for key, part in used if part is not None]
+    yield (
+        "utilisation",
+        [
+            f"{_USED[key]} {percent(part)}"
+            for key, part in used
+            if part is not None and (part or key != "band")
+        ],
+    )
 
 
 def _violations(summary: Mapping[str, Any]) -> str:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from edgesim import wording
-from edgesim.cli import options, terminal
+from edgesim.cli import limit, options, terminal
 from edgesim.cli.destination import destination
 from edgesim.cli.experiments import Jobs, Placements, Replications, Schemes, entrants
 from edgesim.errors import EdgesimError, InputError
@@ -22,11 +22,16 @@ Find = Annotated[
     typer.Option(metavar="KEY=LOW..HIGH", help=f"A numeric key and its range, as in {_EXAMPLE}."),
 ]
 Target = Annotated[
-    str,
+    str | None,
     typer.Option(
         metavar="X",
-        help="The target, as in 0.01 or 1%. Exit with status 1 if no value is shown to meet it.",
+        help="The target, as in 0.01 or 1%. Exit with status 1 if no value is shown to meet it. "
+        "Groups' own targets count too, and may stand alone.",
     ),
+]
+Survive = Annotated[
+    int,
+    typer.Option(metavar="N", help="Meet the target with any N servers down for the whole run."),
 ]
 Allocators = Annotated[
     list[str] | None,
@@ -42,7 +47,8 @@ Allocators = Annotated[
 def size(
     scenario: options.ScenarioArgument,
     find: Find,
-    max_violation_rate: Target,
+    max_violation_rate: Target = None,
+    survive: Survive = 0,
     allocators: Allocators = None,
     placement: Placements = None,
     schemes: Schemes = None,
@@ -55,19 +61,19 @@ def size(
     no_report: options.NoReport = False,
     json: options.Json = False,
 ) -> None:
-    """Find the least CPU or bandwidth, or the most devices, that meets a target.
+    """Find the fewest cores or servers, or the most devices, that meets a target.
 
     Any numeric key can be searched. A value passes if the whole 95% interval of its violation
     rate is under the target, and the system can sustain its load.
     """
-    target = options.rate_limit(max_violation_rate) or 0.0
+    target = options.rate_limit(max_violation_rate)
     sought, overrides = _range(find), options.overrides(settings)
     from edgesim.studies.sizing.api import answer
     from edgesim.studies.sizing.question import ask
 
     names = entrants(allocators, placement, schemes)
     with redirect_stdout(sys.stderr):  # what a user's allocator prints is not a result
-        question = ask(scenario, sought, target, names, replications, seed, overrides)
+        question = ask(scenario, sought, target, names, replications, seed, overrides, survive)
     with (
         destination(out, f"{question.grid.name}-size") as folder,
         terminal.progress_bar(f"searching {question.span.key}") as progress,
@@ -96,7 +102,7 @@ def _print_answers(document: "Document", json: bool) -> None:
     """Beside JSON only the warnings are printed, on standard error."""
     from edgesim.report.findings.finding import told
     from edgesim.report.findings.of_searches import Answers
-    from edgesim.report.tables.answer_table import answer_table
+    from edgesim.report.tables.answer_table import answer_table, groups_at_answers
 
     answers = Answers(document)
     if json:
@@ -106,6 +112,9 @@ def _print_answers(document: "Document", json: bool) -> None:
     terminal.paragraph(told(answers.headline()))
     terminal.say()
     terminal.print_table(answer_table(answers))
+    if groups := groups_at_answers(answers):
+        terminal.say()
+        terminal.print_table(groups)
     for doubt in [*answers.cautions(), *answers.warnings()]:
         terminal.say()
         terminal.paragraph(str(doubt))
@@ -119,7 +128,5 @@ def _require_answers(document: "Document") -> None:
             f"{first['allocator']} at {document['key']} = {first['value']:.10g}: {first['error']}"
         )
     if names := [answer["allocator"] for answer in document["answers"] if answer["value"] is None]:
-        raise EdgesimError(
-            "no value is shown to meet --max-violation-rate "
-            f"{wording.exact_percent(document['max_violation_rate'])} with {wording.listed(names)}"
-        )
+        goal = limit.named(document["max_violation_rate"], bool(document["targets"]))
+        raise EdgesimError(f"no value is shown to meet {goal} with {wording.listed(names)}")

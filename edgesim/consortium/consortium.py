@@ -12,7 +12,7 @@ from edgesim.consortium.members import Members, Steps
 from edgesim.consortium.protocols.lumped import Lumped
 from edgesim.consortium.records import Table
 from edgesim.consortium.rounds import Round
-from edgesim.network.outages import Part, changes_by_time, outages_of
+from edgesim.network.outages import Part, changes_by_time
 from edgesim.scenario.keys.bcfl import Bcfl
 from edgesim.simulation.engine import Engine
 from edgesim.simulation.server import Server
@@ -31,7 +31,7 @@ class Consortium:
         clock, scenario = engine.clock, engine.scenario
         self._engine, self._clock, self._scenario = engine, clock, scenario
         self._servers = [servers[name] for name in scenario.servers]
-        self._outages = outages_of(scenario.faults, list(scenario.hosts))
+        self._outages = scenario.outages
         self._members: Members | None = None
         self._consensus: Consensus | None = None
         clock.process(self._play_faults())

@@ -7,7 +7,7 @@ from typing import Any, TypeAlias, TypeVar
 
 import simpy
 
-from allocators.core.physics import Floats, signal_to_noise
+from allocators.core.physics import Floats
 from edgesim.consortium.chain import Block, Proposal, Replica
 from edgesim.consortium.learning import Federation
 from edgesim.consortium.rounds import Hold, Round
@@ -62,7 +62,7 @@ class Members:
         """`ends` are the times at which the warm-up and the outages end."""
         self.clock, self.bcfl, self.federation = clock, bcfl, federation
         self.all = [
-            Member(i, server, signal_to_noise(bcfl.power, bcfl.gain, server.spec.noise), Replica())
+            Member(i, server, server.spec.snr_of(bcfl.power, bcfl.gain), Replica())
             for i, server in enumerate(servers)
         ]
         self.by_name = {member.name: member for member in self.all}
@@ -101,7 +101,7 @@ class Members:
             bits=bits,
             cycles=cycles,
             deadline=seconds,
-            power=self.bcfl.power,
+            power=self.bcfl.power or 0.0,
             snr=member.snr,
             stored=stored,
             counted=round_.counted,

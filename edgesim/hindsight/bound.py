@@ -7,9 +7,8 @@ from allocators.core.sorting import Indices
 from edgesim.hindsight.market import Market
 from edgesim.hindsight.overheads import Overheads, Unavoidable
 from edgesim.hindsight.task import AIRTIME, ARRIVAL, COMPUTING, DUE
-from edgesim.network.outages import outages_of
 from edgesim.scenario import Scenario
-from edgesim.scenario.hardware import Hardware
+from edgesim.scenario.hardware import UNLIMITED, Hardware
 from edgesim.simulation.engine import Progress
 from edgesim.simulation.records import CLOCK_ROUNDING, Records
 
@@ -61,7 +60,7 @@ def _tangents(costs: Floats, rent: float, missed: Indices) -> Floats:
 
 def _markets(scenario: Scenario, tasks: Records) -> tuple[list[Market], list[int]]:
     """A market for each server that could serve a task, and its number of tasks."""
-    outages = outages_of(scenario.faults, list(scenario.hosts))
+    outages = scenario.outages
     tasks = tasks[np.argsort(tasks["server"], kind="stable")]
     ends = np.searchsorted(tasks["server"], np.arange(len(scenario.servers) + 1))
     markets, sizes, overheads = [], [], Overheads(scenario)
@@ -79,6 +78,7 @@ def _servable(
 ) -> Floats:
     """The tasks that could be on time alone. One must end before its server next goes down."""
     arrival, airtime = tasks["arrival"], tasks["bits"] / full_rate(server.bandwidth, tasks["snr"])
+    airtime *= server.bandwidth < UNLIMITED
     crashes, returns = np.array([*outages, (np.inf, np.inf)]).T
     crash = crashes[np.searchsorted(returns, arrival, side="right")]
     due = np.minimum(arrival + tasks["deadline"], crash)

@@ -6,6 +6,7 @@ import numpy as np
 
 from allocators.core.physics import Floats, full_rate, signal_to_noise
 from edgesim.scenario import Scenario
+from edgesim.scenario.hardware import UNLIMITED
 
 COLUMNS = ("group", "result", "downlink_energy", "delivered_by")  # read beside the task as offered
 _ON_THE_GRID = 1e-6  # of an epoch: a task that comes this late may still have been in time for it
@@ -25,7 +26,8 @@ class Overheads:
     def __init__(self, scenario: Scenario) -> None:
         specs, self._epoch = scenario.servers.values(), scenario.policy.epoch
         radios = [(spec.downlink or 0.0, spec.downlink_power or 0.0, spec.noise) for spec in specs]
-        self._band, self._power, self._noise = np.array(radios).T
+        self._uploads = np.array([spec.bandwidth < UNLIMITED for spec in specs])
+        self._band, self._power, self._noise = np.array(radios, float).T
         self._roaming = [
             index
             for index, group in enumerate(scenario.settings.devices)
@@ -38,7 +40,8 @@ class Overheads:
         wait = nothing = np.zeros(len(arrival))
         if self._epoch:
             first = np.ceil(arrival / self._epoch - _ON_THE_GRID) * self._epoch
-            wait = np.where(tasks["bits"] + tasks["cycles"] > 0, np.maximum(first - arrival, 0), 0)
+            work = tasks["bits"] * self._uploads[tasks["server"]] + tasks["cycles"]
+            wait = np.where(work > 0, np.maximum(first - arrival, 0), 0)
         if not self._band.any():
             return Unavoidable(wait, nothing, nothing)
         home = tasks["server"]

@@ -77,4 +77,10 @@ CAUSES = {
         "The CPU is too slow for the task, or was busy with the device's earlier tasks.",
         "#999999",
     ),
+    "queue": Cause(
+        "Refused: queue full",
+        "found the server holding all the tasks that it may",
+        "A higher server.max_tasks lets more in, and they then wait longer.",
+        "#332288",
+    ),
 }

@@ -28,10 +28,12 @@ _WORDS = {
     "gain": "channel gain",
     "noise": "noise power",
     "consensus": "consensus protocol",
+    "max_tasks": "most tasks",
     "late": "late-job",
     "warmup": "warm-up",
 }
 _WHOLE = {
+    "population": "Number of devices",
     "bcfl.period": "Time between BCFL rounds",
     "bcfl.topology.servers": "Number of servers",
     "network.topology.servers": "Number of servers",

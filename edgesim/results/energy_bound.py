@@ -7,7 +7,7 @@ from allocators.core.processors import least_energy
 from edgesim.hindsight.overheads import Overheads
 from edgesim.results.records import TaskColumns
 from edgesim.scenario import Scenario
-from edgesim.scenario.hardware import Hardware
+from edgesim.scenario.hardware import UNLIMITED, Hardware
 
 _ROUNDING = 1e-6  # of a deadline: a place that is too slow by less than this still counts
 
@@ -48,9 +48,10 @@ class EnergyBound:
     def _cheapest(self, tasks: TaskColumns, radio: Floats, seconds: Floats, wait: Floats) -> Floats:
         least, cycles = np.full(len(radio), np.inf), tasks["cycles"]
         spare = _ROUNDING * tasks["deadline"]
+        uploads = (tasks["bits"] > 0) & (self._bandwidth[tasks["server"]] < UNLIMITED)
         places = [(spec, seconds) for spec in self._kinds]
         if self._cloud and self._to_cloud:
-            on_the_way = np.where(tasks["bits"] > 0, 0.0, wait)  # with no upload to wait for
+            on_the_way = np.where(uploads, 0.0, wait)  # with no upload to wait for
             places.append((self._cloud, seconds + on_the_way - 2 * self._to_cloud.latency))
         for spec, left in places:
             joules = radio + least_energy(spec, cycles, np.maximum(left, GRACE * tasks["deadline"]))

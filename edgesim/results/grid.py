@@ -4,6 +4,7 @@ import itertools
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
@@ -19,7 +20,9 @@ from edgesim.results.measures import (
     UPDATES,
     Measure,
     given_up,
+    group_rated_by,
     loss,
+    of_group,
 )
 from edgesim.results.schemas import Manifest
 from edgesim.results.target import Evidence
@@ -66,6 +69,7 @@ class Point:
     folders: dict[str, dict[int, Path]] = field(default_factory=dict)  # allocator, replication
     estimates: dict[tuple[str, str], Estimate] = field(default_factory=dict)
     differences: dict[tuple[str, str, str], Estimate] = field(default_factory=dict)
+    groups: dict[str, None] = field(default_factory=dict)  # of tasks, in order
     # From the point's baseline along a key, by key, allocator and figure.
     changes: dict[tuple[str, str, str], Estimate] = field(default_factory=dict)
 
@@ -79,6 +83,8 @@ class Point:
             more = {name: row[name] for name in ("upper_limit", "trials")}
             found = _estimate(row, dominated=bool(row["dominated"]), **more)
             self.estimates[row["allocator"], row["figure"]] = found
+            if group := group_rated_by(row["figure"]):
+                self.groups[group] = None
 
     def add_differences(self, rows: Rows) -> None:
         for row in rows:
@@ -94,11 +100,23 @@ class Point:
 
     def evidence(self, allocator: str) -> Evidence:
         """What a target is judged by."""
-        rate = self.estimate(allocator, RATE)
-        tasks = int(rate.trials) if rate else 0
         latency, rounds = (self.estimate(allocator, name).mean for name in (P99, ROUNDS))
-        overload = self.overloads.get(allocator)
-        return Evidence(rate.mean, rate.low, rate.high, tasks, latency, rounds, overload)
+
+        def of(figure: str) -> Evidence:
+            rate = self.estimate(allocator, figure)
+            tasks = int(rate.trials) if rate else 0
+            return Evidence(rate.mean, rate.low, rate.high, tasks, latency, rounds, None)
+
+        groups = {
+            name: of(of_group(name, RATE))._replace(target=self.target_of(allocator, name))
+            for name in self.groups
+        }
+        return of(RATE)._replace(overload=self.overloads.get(allocator), groups=groups)
+
+    def target_of(self, allocator: str, group: str) -> float | None:
+        """The group's own."""
+        target = self.estimate(allocator, of_group(group, "target"))
+        return target.mean if target else None
 
     def may_hide_backlog(self, allocator: str) -> bool:
         """Whether tasks took so long that the end of arrivals may be what let them finish."""
@@ -243,6 +261,11 @@ class Grid:
         """Whether the figure says anything."""
         measure = self.measure(figure)
 
+        if measure.is_cost and self.manifest.unmodelled:
+            spent = (point.estimate(name, figure).mean for point, name in self.cases)
+            if not any(joules > 0 for joules in spent):
+                return False
+
         def is_echo(point: Point, allocator: str) -> bool:
             own, other = (point.estimate(allocator, name) for name in (figure, measure.echoes))
             return own.mean == other.mean
@@ -258,13 +281,27 @@ class Grid:
             return self.has(figure)
         return any(abs(point.estimate(name, figure).mean - usual) > 0 for point, name in self.cases)
 
+    @cached_property
+    def targets(self) -> dict[str, float | None]:
+        """The groups' own, by group; None for one that is not the same in every case."""
+        found: dict[str, set[float | None]] = {}
+        for point, name in self.cases:
+            for group in point.groups:
+                found.setdefault(group, set()).add(point.target_of(name, group))
+        return {g: own.pop() if len(own) == 1 else None for g, own in found.items() if any(own)}
+
+    @property
+    def is_judged(self) -> bool:
+        """Whether there is a target, for all tasks or for a group."""
+        return self.manifest.max_violation_rate is not None or bool(self.targets)
+
     def verdict(self, point: Point, allocator: str) -> str:
         """Against the target, in the words of `size`; empty without a target."""
-        if (limit := self.manifest.max_violation_rate) is None:
+        if not self.is_judged:
             return ""
         if point.finished(allocator) < self.manifest.replications:
             return target.BROKEN  # the failed may be the hard ones
-        return target.judge(point.evidence(allocator), limit)
+        return target.judge(point.evidence(allocator), self.manifest.max_violation_rate)
 
     def standing(self, point: Point, allocator: str) -> str:
         """Met, missed, overloaded or unsure; empty without a target."""

@@ -18,7 +18,7 @@ TIME_TO_TARGET = "bcfl_learning_time_to_target"
 ENERGY_TO_TARGET = "bcfl_learning_energy_to_target"
 TO_TARGET = (TIME_TO_TARGET, ENERGY_TO_TARGET)
 DIGEST = "tasks_digest"  # no figure, but it goes with them to tell which runs had the same tasks
-STAGES = ("upload", "forward", "compute", "return", "downlink", "device")  # the parts of a latency
+STAGES = ("upload", "forward", "compute", "return", "downlink", "device", "delay")  # of a latency
 
 COMPARISON, SWEEP = "compare", "sweep"  # the kinds of experiment
 _BOTH = (COMPARISON, SWEEP)
@@ -68,6 +68,17 @@ class Measure:
 
 _OF_TASKS = ("totals_violations", "totals_latency", "totals_mec_energy")
 _OF_ROUNDS = ("bcfl_on_time", "totals_updates", "totals_round_time", "energy_bcfl_comp")
+
+
+def of_group(group: str, figure: str) -> str:
+    """The name of one group's own figure."""
+    return f"groups_{group}_{figure}"
+
+
+def group_rated_by(figure: str) -> str | None:
+    """The group, if this is one's violation rate."""
+    found = re.fullmatch(of_group("(.+)", RATE), figure, re.DOTALL)
+    return found[1] if found else None
 
 
 def _energy(name: str, title: str = "", **more: Any) -> Measure:
@@ -187,6 +198,21 @@ _CATALOGUE = (
     _energy("hindsight_energy"),
     _energy("energy_{}"),
     Measure("stages_{}", unit="s", ratio=Ratio("totals_{}_time", "totals_finished")),
+    Measure(
+        of_group("{}", RATE),
+        unit="%",
+        better="lower",
+        ratio=Ratio("totals_groups_{}_violations", "groups_{}_tasks"),
+        trials=Trials("tasks", "groups_{}_tasks", _OF_TASKS),
+        most=1,
+    ),
+    Measure(of_group("{}", "target"), unit="%", most=1),
+    _latency(
+        of_group("{}", "latency_mean"),
+        "",
+        ratio=Ratio("totals_groups_{}_latency", "totals_groups_{}_finished"),
+    ),
+    *(_latency(of_group("{}", name), "") for name in ("latency_p50", P95, P99)),
 )
 _BY_NAME = {entry.name: entry for entry in _CATALOGUE}
 _FAMILIES = {

@@ -83,6 +83,10 @@ class PooledRuns:
         return {node.id: node.label for node in nodes if node.label}
 
     @property
+    def has_energy(self) -> bool:
+        return any(run.summary.has_energy for run in self.runs)
+
+    @property
     def rate(self) -> float | None:
         return self.tasks.violations / self.tasks.count if self.tasks.count else None
 

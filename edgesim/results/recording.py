@@ -13,6 +13,7 @@ from edgesim.results.folder import names
 from edgesim.results.records import (
     TaskNames,
     allocation_columns,
+    further_columns,
     link_columns,
     task_columns,
     usage_columns,
@@ -46,20 +47,23 @@ class Recording:
         write: Write,
         extras: Extras,
         log: LogSink | None = None,
+        work: float = 1.0,
     ) -> None:
-        """A caller's own `log` takes the place of the table of allocations."""
+        """A caller's own `log` replaces the table of allocations. `work` scales tasks' cycles."""
         self._write, self.allocator = write, scenario.allocator.name
         self._totals = TaskTotals(scenario, keep=extras.bound)
         log = log or (self._log if extras.log_allocations else None)
         workload, self._servers = Workload(scenario), list(scenario.hosts)
-        self.names = TaskNames(self._servers, workload.groups, workload.devices)
+        self.names = TaskNames(
+            self._servers, workload.groups, workload.devices, further_columns(scenario)
+        )
         self._take(np.zeros(0, TASK))  # so that a run without tasks has the table too
         self.engine = Engine(scenario, self._take, log, self.names.name)
         self.servers = {
             name: Server(self.engine, i, name) for i, name in enumerate(scenario.servers)
         }
         self.consortium = Consortium(self.engine, self.servers)
-        self.engine.feed(workload.chunks())
+        self.engine.feed(workload.chunks(work))
 
     def finish(self, progress: Progress | None = None) -> dict[str, Any]:
         """Run to the end, write the remaining tables, and return the summary."""
@@ -74,7 +78,7 @@ class Recording:
         for stem, columns in self.consortium.tables().items():
             self._write(stem, columns)
         parts = self.engine, self.servers, self.consortium
-        summary = summarise(*parts, self._totals, self.allocator, end)
+        summary = summarise(*parts, self._totals, self.names.groups, self.allocator, end)
         if kept is None:
             return summary
         from edgesim.hindsight.bound import least_energies

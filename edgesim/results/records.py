@@ -7,25 +7,52 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from allocators.core.physics import GRACE
 from edgesim.network.graph import DEVICE
 from edgesim.results.columns import Columns, Names
+from edgesim.scenario import Scenario
 from edgesim.simulation.meters import Meters, Traffic
-from edgesim.simulation.records import CAUSES, OUTCOMES, TASK, USAGE, Record, Records
+from edgesim.simulation.records import (
+    CAUSES,
+    IMPOSSIBLE,
+    LATE,
+    ON_TIME,
+    OUTCOMES,
+    TASK,
+    USAGE,
+    Record,
+    Records,
+)
 
-TASK_COLUMNS: tuple[str, ...] = tuple(TASK.names or ())
+_FIELDS: tuple[str, ...] = tuple(TASK.names or ())
+TASK_COLUMNS = _FIELDS[: _FIELDS.index("delay")]  # that every tasks.csv has
 
 TaskColumns = Mapping[str, NDArray[Any]]
 
 
 def task_columns(records: Records) -> TaskColumns:
     """A copy of each field. Columns are much quicker to select from and to add up than records."""
-    return {name: records[name].copy() for name in TASK_COLUMNS}
+    tasks = {name: records[name].copy() for name in _FIELDS}
+    if tasks["delay"].any():  # with no work to do, no server has seen that it is too late
+        lost = tasks["delay"] > tasks["whole_deadline"] * (1 + GRACE)
+        lost &= tasks["outcome"] == ON_TIME
+        tasks["outcome"][lost], tasks["cause"][lost] = LATE, IMPOSSIBLE
+    return tasks
+
+
+def further_columns(scenario: Scenario) -> list[str]:
+    """Those that tasks.csv has only if the scenario has their keys."""
+    delays = any(source.delay is not None for source in scenario.settings.services)
+    return [name for name, has in (("delay", delays), ("measured", scenario.is_measured)) if has]
 
 
 class TaskNames:
     """Turns task records, which hold indices, into rows of tasks.csv."""
 
-    def __init__(self, servers: list[str], groups: list[str], devices: list[str]) -> None:
+    def __init__(
+        self, servers: list[str], groups: list[str], devices: list[str], further: Sequence[str] = ()
+    ) -> None:
+        self._columns = [*TASK_COLUMNS, *further]
         self._names: dict[str, list[str]] = {
             "server": servers,
             "group": list(groups),
@@ -46,6 +73,11 @@ class TaskNames:
             names.append(name)
         return index
 
+    @property
+    def groups(self) -> list[str]:
+        """Those so far."""
+        return self._names["group"]
+
     def name(self, column: str, index: int) -> str:
         """The name at an index."""
         return self._names[column][index]
@@ -53,12 +85,17 @@ class TaskNames:
     def columns(self, tasks: TaskColumns) -> Columns:
         """The rows for these tasks."""
         deliverer, none = tasks["delivered_by"], len(self._names["delivered_by"]) - 1
-        copies = {**tasks, "delivered_by": np.where(deliverer < 0, none, deliverer)}
+        copies = {name: tasks[name] for name in self._columns}
+        copies["delivered_by"] = np.where(deliverer < 0, none, deliverer)
+        if "delay" in copies:
+            delay = tasks["delay"]
+            copies["deadline"] = np.where(delay > 0, tasks["whole_deadline"], tasks["deadline"])
+            copies["finish"] = tasks["finish"] + delay * (tasks["outcome"] <= LATE)
         return copies | {name: Names(known, copies[name]) for name, known in self._names.items()}
 
     def row(self, record: Record) -> SimpleNamespace:
         """One record, with the columns as attributes."""
-        cells = dict(zip(TASK_COLUMNS, record.item(), strict=True))
+        cells = dict(zip(TASK_COLUMNS, record.item(), strict=False))
         return SimpleNamespace(**cells | {n: known[cells[n]] for n, known in self._names.items()})
 
 

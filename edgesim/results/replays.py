@@ -8,7 +8,10 @@ from edgesim.results import saved
 from edgesim.results.folder import belongs
 from edgesim.results.schemas import Summary
 
-CHANGES = "none cpu bandwidth downlink storage links latency cloud device epoch bcfl".split()
+CHANGES = """
+    none cpu cores bandwidth downlink storage queue links latency cloud device epoch bcfl
+""".split()
+WORK_MARGIN = 0.05  # less and more work, for the range beside a figure that was measured
 _HANDFUL, _RARE = 10, 0.1  # under so many violations, and under this part of the tasks
 
 
@@ -60,7 +63,7 @@ def read_replays(folder: Path, summary: Summary) -> list[Replay]:
     table = saved.read_whole(path, ["change"], COLUMNS[1:])
     saved.refuse_rows(path, ~table["change"].isin(CHANGES), "its change is unknown")
     replays, violations = replays_in(table, summary.tasks), summary.tasks - summary.on_time
-    needed = {"none", "cpu", "bandwidth"} if violations else {"none"}
+    needed = {"none", "cpu"} if violations else {"none"}
     if not needed <= {r.change for r in replays} or replays[0][:2] != ("none", violations):
         raise saved.damaged(path, "its rows are not those of summary.json's run")
     return replays

@@ -12,7 +12,7 @@ LEAST, MOST = "least", "most"  # the directions of its answers
 
 Document = dict[str, Any]  # the contents of sizing.json
 Answer = dict[str, Any]  # one allocator's, among them
-StageName = Literal["upload", "forward", "compute", "return", "downlink", "device"]
+StageName = Literal["upload", "forward", "compute", "return", "downlink", "device", "delay"]
 Count = Annotated[int, Field(ge=0)]
 Amount = Annotated[float, Field(ge=0)]
 
@@ -84,6 +84,23 @@ class Handovers(Record):
     results: Count
 
 
+class GroupFigures(Record):
+    tasks: Count
+    on_time: Count
+    violation_rate: float | None
+    latency: Latencies
+    target: float | None = None  # its own highest violation rate
+
+
+class Agreement(Record):
+    """One figure on a real server and in the run; then with a little less work, and more."""
+
+    measured: Amount
+    simulated: Amount | None
+    low: Amount | None
+    high: Amount | None
+
+
 class Summary(Record):
     """summary.json. Keys with a default are not always there."""
 
@@ -118,6 +135,14 @@ class Summary(Record):
     placed: dict[str, Count] = Field(default_factory=dict)
     energy_of: Owners | None = None
     handovers: Handovers | None = None  # there if the run had a use for its network
+    groups: dict[str, GroupFigures] = Field(default_factory=dict)
+    unmodelled: tuple[str, ...] = ()  # the energies that the scenario has no keys for
+    measured: dict[str, Agreement] = Field(default_factory=dict)
+
+    @property
+    def has_energy(self) -> bool:
+        """Whether its joules say anything."""
+        return self.energy.total > 0 or not self.unmodelled
 
 
 class Slice(Record):
@@ -161,6 +186,7 @@ class Story(Record):
     cause: str
     energy: Amount
     stages: tuple[Stage, ...]
+    delay: Amount = 0.0
 
 
 class Stories(Record):
@@ -216,6 +242,7 @@ class Manifest(Record):
     cautions: list[str] = Field(default_factory=list)
     metrics: list[str] = Field(default_factory=list)  # the names of the user's own figures
     schemes: dict[str, dict[str, Any]] = Field(default_factory=dict)  # by label, the keys it sets
+    unmodelled: list[str] = Field(default_factory=list)  # the energies, in any of its runs
 
     @property
     def noun(self) -> str:

@@ -18,8 +18,7 @@ class SharedRadios:
         self._names = Workload(scenario).groups
         declared = {group.name for group in scenario.settings.devices}
         for trace in filter(lambda trace: trace.device, scenario.settings.traces):
-            column = scenario.trace_rows[trace.name].labels.get("group")
-            declared.update(column[0] if column else [str(trace.group or trace.name)])
+            declared.update(scenario.groups_of(trace))
         self._declared = [index for index, name in enumerate(self._names) if name in declared]
         self._servers = len(scenario.servers)
         self._spent, self._excess, self._overlaps = np.zeros((3, len(self._names)))

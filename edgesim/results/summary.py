@@ -1,7 +1,7 @@
 """The figures of summary.json, and the totals by which runs are pooled."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -19,7 +19,9 @@ from edgesim.simulation.records import CAUSES, LATE, ON_TIME
 from edgesim.simulation.server import Server
 
 _NOT_FIGURES = "format scenario allocator seed warmup horizon end servers processors".split()
-_NOT_FIGURES += ["placement", "cloud"]
+_NOT_FIGURES += ["placement", "cloud", "unmodelled", "measured", "groups"]
+MOST_GROUPS = 1000  # in a summary, beside those with a target
+_FEW_GROUPS = 20  # of more, an experiment does not estimate the latencies
 
 
 def summarise(
@@ -27,6 +29,7 @@ def summarise(
     members: Mapping[str, Server],
     consortium: Consortium,
     totals: TaskTotals,
+    groups: Sequence[str],
     allocator: str,
     end: float,
 ) -> dict[str, Any]:
@@ -54,7 +57,7 @@ def summarise(
         "end": end,
         **_outcomes(totals.outcomes.sum(axis=0).tolist()),
         "causes": dict(zip(CAUSES[1:], totals.causes[1:].tolist(), strict=True)),
-        "latency": totals.latency(),
+        "latency": totals.latencies.of_all(),
         "energy": energy,
         "energy_over_bound": _over_bound(energy["mec_comm"] + energy["mec_comp"], totals),
         "bcfl": consortium.summary(),
@@ -65,7 +68,20 @@ def summarise(
         **network_figures(engine, totals, energy["total"]),
         **cloud,
     }
-    return with_totals(summary, consortium.counted_rounds(), totals.digest.hexdigest())
+    summary = with_totals(summary, consortium.counted_rounds(), totals.digest.hexdigest())
+    summary |= {"groups": _groups(scenario, totals, groups), "unmodelled": scenario.unmodelled}
+    measured = totals.latencies.beside_measured() if scenario.is_measured else {}
+    return summary | ({"measured": measured} if measured else {})
+
+
+def _groups(scenario: Scenario, totals: TaskTotals, names: Sequence[str]) -> dict[str, Any]:
+    targets, counts = scenario.targets, totals.by_group.tolist()
+    counts += [[0] * len(TASK_OUTCOMES)] * (len(names) - len(counts))
+    kept = [at for at, name in enumerate(names) if at < MOST_GROUPS or name in targets]
+    return {
+        names[at]: _outcomes(counts[at]) | {"latency": latency, "target": targets.get(names[at])}
+        for at, latency in zip(kept, totals.latencies.by_group(kept), strict=True)
+    }
 
 
 def with_hindsight(summary: Mapping[str, Any], curve: Mapping[str, Floats]) -> dict[str, Any]:
@@ -78,7 +94,18 @@ def with_hindsight(summary: Mapping[str, Any], curve: Mapping[str, Floats]) -> d
 
 def flatten(summary: Mapping[str, Any]) -> dict[str, Any]:
     """The run's figures under flat names, such as `latency_p95` and `energy_total`."""
-    return _flatten({key: value for key, value in summary.items() if key not in _NOT_FIGURES})
+    flat = _flatten({key: value for key, value in summary.items() if key not in _NOT_FIGURES})
+    groups = summary.get("groups", {})
+    for name, own in groups.items():
+        figures = {key: own[key] for key in ("tasks", "violation_rate")}
+        totals = {"violations": own["tasks"] - own["on_time"]}
+        if own["target"]:
+            figures["target"] = own["target"]
+        if len(groups) <= _FEW_GROUPS:
+            figures["latency"], finished = own["latency"], own["on_time"] + own["late"]
+            totals |= {"finished": finished, "latency": (own["latency"]["mean"] or 0.0) * finished}
+        flat |= _flatten(figures, f"groups_{name}_") | _flatten(totals, f"totals_groups_{name}_")
+    return flat
 
 
 def _flatten(figures: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:

@@ -63,6 +63,7 @@ class TaskCounts:
         self.by_server: dict[str, Counts] = defaultdict(_no_tasks)
         self.latency = Histogram()
         self.lateness = Histogram()  # latency over deadline
+        self.measured, self.simulated = Histogram(), Histogram()  # of the tasks that have both
         self.latest = pd.DataFrame()
         self.costliest = pd.DataFrame()  # of the tasks that never finished
         self.lost_to: set[tuple[str, ...]] = set()  # the parts that failed; () if that is unclear
@@ -94,7 +95,8 @@ class TaskCounts:
         """Add a run's tasks, and refuse them if its summary counts otherwise."""
         before = self.outcomes + self.causes
         text = _TEXT if summary.placement == "home" else (*_TEXT, "ran_on")
-        for chunk in saved.read_chunks(path, text, _NUMBERS, optional=["bcfl_share"]):
+        optional = ["bcfl_share", "measured"] if summary.measured else ["bcfl_share"]
+        for chunk in saved.read_chunks(path, text, _NUMBERS, optional):
             tasks = _classified(path, chunk).assign(replication=replication)
             self._add(tasks := tasks[tasks["arrival"] >= summary.warmup])
             self.lost_to |= _blamed(tasks[tasks["cause"] == "fault"], faults)
@@ -122,6 +124,10 @@ class TaskCounts:
         self._share_counts += np.bincount(fates[known], minlength=len(_FATES))
         on_time, late = outcomes == 0, outcomes == 1
         self.latency.add(tasks["latency"].to_numpy()[on_time | late])
+        if "measured" in tasks:
+            known = tasks["measured"].notna().to_numpy()
+            self.measured.add(tasks["measured"].to_numpy()[known])
+            self.simulated.add(tasks["latency"].to_numpy()[known & (on_time | late)])
         # The outcome says on which side of 1 a task belongs; rounding here must not.
         lateness = tasks["lateness"].to_numpy()
         self.lateness.add(lateness[on_time].clip(max=1))

@@ -4,12 +4,12 @@ import hashlib
 
 import numpy as np
 
-from allocators.core.physics import GRACE, Flags, Floats
+from allocators.core.physics import GRACE, Flags
 from edgesim.hindsight import overheads
 from edgesim.results.energy_bound import EnergyBound
+from edgesim.results.latencies import LatencyLog
 from edgesim.results.measures import STAGES
 from edgesim.results.records import TaskColumns
-from edgesim.results.schemas import Latencies
 from edgesim.results.shared_radios import SharedRadios
 from edgesim.scenario import Scenario
 from edgesim.simulation.records import (
@@ -49,7 +49,8 @@ class TaskTotals:
         self.stage_times = np.zeros(len(STAGES))  # of finished tasks
         self.device_energy = self.energy_bound = 0.0
         self.allowance = GRACE  # the most that rounding may add to a deadline, as a part of it
-        self._latencies: list[Floats] = []  # 8 bytes a task buy exact percentiles
+        self.latencies = LatencyLog()
+        self.by_group = np.zeros((0, len(TASK_OUTCOMES)), np.int64)  # grows as groups appear
         self.digest = hashlib.sha256()  # of every task, as those of the warm-up bear on the rest
         self.kept: list[Records] | None = [] if keep else None  # for the hindsight bound
 
@@ -73,19 +74,14 @@ class TaskTotals:
         rounding = CLOCK_ROUNDING * on_time["finish"] / on_time["deadline"]
         self.allowance = max(self.allowance, float(rounding.max(initial=0.0)))
         finished = (outcome == ON_TIME) | (outcome == LATE)
-        self._latencies.append((tasks["finish"] - tasks["arrival"])[finished])
+        self.latencies.add(tasks, finished)
+        cells = tasks["group"] * len(TASK_OUTCOMES) + outcome
+        groups = max(len(self.by_group), int(tasks["group"].max(initial=-1)) + 1)
+        counts = np.bincount(cells, minlength=groups * len(TASK_OUTCOMES))
+        counts[: self.by_group.size] += self.by_group.ravel()
+        self.by_group = counts.reshape(groups, len(TASK_OUTCOMES))
         self._add_places(tasks)
         self._add_stages(tasks, finished)
-
-    def latency(self) -> dict[str, float | None]:
-        """The mean and percentiles over finished tasks."""
-        keys = Latencies.model_fields
-        seconds = np.concatenate([np.empty(0), *self._latencies])
-        if not len(seconds):
-            return dict.fromkeys(keys)
-        mean = float(seconds.mean())
-        percentiles = np.percentile(seconds, [50, 95, 99], overwrite_input=True).tolist()
-        return dict(zip(keys, [mean, *percentiles], strict=True))
 
     def _add_places(self, tasks: TaskColumns) -> None:
         place, server, deliverer = tasks["ran_on"], tasks["server"], tasks["delivered_by"]
@@ -100,7 +96,10 @@ class TaskTotals:
     def _add_stages(self, tasks: TaskColumns, finished: Flags) -> None:
         """A stage that a task did not pass through has no end, and takes no time."""
         on_device, start = tasks["ran_on"] == self._device, tasks["arrival"]
-        self.stage_times[-1] += ((tasks["finish"] - start) * (finished & on_device)).sum()
+        self.stage_times[STAGES.index("delay")] += tasks["delay"] @ finished
+        self.stage_times[STAGES.index("device")] += (
+            (tasks["finish"] - start) * (finished & on_device)
+        ).sum()
         counted = (finished & ~on_device).astype(float)
         for stage, column in enumerate(_STAGE_ENDS):
             end = np.fmax(tasks[column], start)

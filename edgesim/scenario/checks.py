@@ -1,7 +1,7 @@
 """The checks that need the whole scenario: names that must exist, and limits on a run's size."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from operator import attrgetter
 
 import numpy as np
@@ -11,7 +11,7 @@ from edgesim.errors import InputError
 from edgesim.network.geometry import in_space
 from edgesim.network.graph import CLOUD, DEVICE, Network
 from edgesim.scenario.keys.arrivals import Mmpp
-from edgesim.scenario.keys.fields import KeyProblem
+from edgesim.scenario.keys.fields import KeyProblem, Section
 from edgesim.scenario.keys.movement import Waypoint
 from edgesim.scenario.keys.sources import Devices, Trace
 from edgesim.scenario.keys.values import Column, Distribution
@@ -32,6 +32,38 @@ def check_server_names(scenario: Scenario) -> None:
     for trace in settings.traces:
         if isinstance(trace.server, str):
             _require_servers(f"traces.{trace.name}.server", [trace.server], scenario)
+
+
+def check_radios(scenario: Scenario) -> None:
+    """Refuse a sender that may meet a radio without the keys for one."""
+    specs = scenario.servers.values()
+    if any(spec.downlink for spec in specs) and not all(spec.noise for spec in specs):
+        problem = "is a radio, so every server needs bandwidth and noise in place of an uplink"
+        raise KeyProblem("server.downlink", problem)
+    radios = {name for name, spec in scenario.servers.items() if spec.noise}
+    senders: dict[str, tuple[Section, list[list[str]]]] = {}
+    for source in scenario.settings.sources:
+        if radios.intersection(homes_of(scenario, source)):
+            kind = "devices" if isinstance(source, Devices) else "traces"
+            channel = [] if source.positioned else [source.channel_keys]
+            senders[f"{kind}.{source.name}"] = source, [["power"], *channel]
+    if scenario.bcfl and radios:
+        senders["bcfl"] = scenario.bcfl, [["power"], ["gain"]]
+    for place, (table, needs) in senders.items():
+        for keys in needs:
+            if all(getattr(table, key) is None for key in keys):
+                remedy = "for a link without a radio, set server.uplink in place of its bandwidth"
+                raise KeyProblem(
+                    f"{place}.{keys[0]}", f"missing; give {' or '.join(keys)}; {remedy}"
+                )
+
+
+def homes_of(scenario: Scenario, source: Devices | Trace) -> Collection[str]:
+    """The servers that a source's tasks may be sent to first."""
+    if isinstance(source, Devices):
+        return scenario.servers if source.failover or not source.servers else source.servers
+    column = scenario.trace_rows[source.name].labels.get("server")
+    return column.names if column else [str(source.server or next(iter(scenario.servers)))]
 
 
 def check_places(scenario: Scenario) -> None:
@@ -107,7 +139,8 @@ def _check_devices(scenario: Scenario) -> None:
         key, copies = f"devices.{group.name}", len(scenario.copies_of(group))
         devices += scenario.size_of(group)
         tasks += scenario.expected_of(group)
-        _at_most(f"{key}.count", devices, MOST_DEVICES, "devices", "use fewer, at a higher rate")
+        counted = f"{key}.count" if group.share is None else "population"
+        _at_most(counted, devices, MOST_DEVICES, "devices", "use fewer, at a higher rate")
         _at_most(key, tasks, MOST_EVENTS, "tasks", "lower the rate, the count or the duration")
         if isinstance(process := group.arrivals, Mmpp):
             start, end = group.presence(scenario.horizon)
@@ -129,7 +162,9 @@ def _time_to_drain(scenario: Scenario, source: Devices | Trace) -> float:
     stretched = min(tasks, servers) * _typical(scenario, source, "deadline")
     if scenario.policy.late == "drop":
         return stretched
-    if source.cycles is None:
+    if source.service_time is not None:
+        cycles = _typical(scenario, source, "service_time") * scenario.reference_speed
+    elif source.cycles is None:
         cycles = _typical(scenario, source, "data") * _typical(scenario, source, "cycles_per_bit")
     else:
         cycles = _typical(scenario, source, "cycles")

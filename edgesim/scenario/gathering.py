@@ -1,8 +1,11 @@
 """From checked settings to a `Scenario`, by reading the files that they name."""
 
 import warnings
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
+
+from pydantic import ValidationError
 
 from edgesim.errors import InputError
 from edgesim.files.layout import LAYOUT_KEYS
@@ -11,11 +14,12 @@ from edgesim.files.text import digest_of_all
 from edgesim.network.geometry import SiteMap
 from edgesim.network.graph import Network
 from edgesim.scenario.document import named_files
-from edgesim.scenario.hardware import cloud_of, hardware_of, processor_tables
+from edgesim.scenario.hardware import cloud_of, core_speed_of, hardware_of, processor_tables
 from edgesim.scenario.inputs.learning_data import load_learning_data
 from edgesim.scenario.keys.bcfl import check_voters
 from edgesim.scenario.keys.fields import KeyProblem
 from edgesim.scenario.keys.movement import PositionTable, Tracks
+from edgesim.scenario.keys.server import ServerSpec
 from edgesim.scenario.keys.settings import Settings
 from edgesim.scenario.keys.sources import Devices
 from edgesim.scenario.loaded import Scenario
@@ -75,6 +79,20 @@ def read_files(
     ):
         warnings.warn(doubt, stacklevel=2)
     return scenario
+
+
+def with_reference_speed(scenario: Scenario) -> Scenario:
+    """If it gives work as times, with the speed at which they become cycles among its keys."""
+    settings = scenario.settings
+    if settings.reference_speed or not any(source.is_timed for source in settings.services):
+        return scenario
+    try:
+        stated = ServerSpec.model_validate(scenario.stated_server or {})
+    except ValidationError:  # then the overrides have mended it
+        stated = settings.server
+    processors = _read_processors(settings.model_copy(update={"server": stated}), scenario)
+    speed = core_speed_of(stated, processors.get("server.processor", Measurement()))
+    return replace(scenario, settings=settings.model_copy(update={"reference_speed": speed}))
 
 
 def _different_origins(scenario: Scenario) -> str | None:

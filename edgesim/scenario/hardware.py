@@ -3,30 +3,44 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+from allocators.core.physics import signal_to_noise
 from allocators.core.processors import Model, Processor, max_speed
+from edgesim.scenario import units
 from edgesim.scenario.keys.fields import KeyProblem
 from edgesim.scenario.keys.processor import ProcessorSpec
-from edgesim.scenario.keys.server import ServerChanges, ServerSpec
+from edgesim.scenario.keys.server import ALTERNATIVES, ServerChanges, ServerSpec
 from edgesim.scenario.keys.settings import Settings
 from edgesim.scenario.messages import MISSING
 from edgesim.scenario.presets import Measurement
 
 _CLOUD = "network.cloud"
+USUAL_CORE = 1e9  # Hz, where work is given as times and no speed is stated
+UNLIMITED = units.LARGEST  # the `bandwidth` of an uplink on which uploads take no time
 
 
 class Hardware(ServerSpec):
-    """A server's keys with none left open. `measured` names the preset or the file, if any."""
+    """A server's keys with none left open. `measured` names the preset or the file, if any.
 
+    An `uplink` is a band of as many hertz on which every signal-to-noise ratio is 1, and that has
+    no `noise`. Without a power model, `gamma` is 0.
+    """
+
+    bandwidth: float
     cpu: float
     cores: int
     gamma: float
     processor: Processor  # type: ignore[assignment]
     measured: str | None
+    has_power_model: bool
 
     @property
     def max_speed(self) -> float:
         """Of one job."""
         return max_speed(self)
+
+    def snr_of(self, power: float | None, gain: float | None) -> float:
+        """Of a sender, which must have both if the server has a radio."""
+        return float(signal_to_noise(power, gain, self.noise)) if self.noise else 1.0
 
 
 def processor_tables(settings: Settings) -> dict[str, ProcessorSpec]:
@@ -64,27 +78,58 @@ def _at(
         k: value for k, value in table or () if k in ServerSpec.model_fields and value is not None
     }
     home = f"{place if 'processor' in own else 'server'}.processor"
-    keys = settings.server.model_copy(update=own)
+    replaced = {key: None for pair in ALTERNATIVES if own.keys() & pair for key in pair}
+    keys = settings.server.model_copy(update=replaced | own)
     if keys.downlink and not keys.downlink_power:
         raise KeyProblem(f"{place}.downlink_power", 'missing; a downlink needs one, like "1 W"')
-    return _hardware(keys, measurements.get(home, Measurement()), place, home)
+    found = measurements.get(home, Measurement())
+    if not _cpu_and_cores(keys, found)[0] and any(s.service_time for s in settings.services):
+        keys = keys.model_copy(update={"core_speed": USUAL_CORE})
+    settled = _uplink(keys, settings, place) | _processor(keys, found, place, home)
+    return Hardware.model_construct(**dict(keys) | settled)
 
 
-def _hardware(keys: ServerSpec, found: Measurement, place: str, home: str) -> Hardware:
-    cores, model = keys.cores or found.cores or 1, keys.processor.model if keys.processor else None
+def core_speed_of(keys: ServerSpec, found: Measurement) -> float:
+    """The speed at which this table would have times become cycles."""
+    cpu, cores = _cpu_and_cores(keys, found)
+    return keys.core_speed or cpu / cores or USUAL_CORE
+
+
+def _cpu_and_cores(keys: ServerSpec, found: Measurement) -> tuple[float, int]:
+    """The first is 0 if nothing states it."""
+    cores = keys.cores or found.cores or 1
+    stated = keys.cpu or cores * (keys.core_speed or 0.0)
+    return stated or found.cpu or cores * max(found.frequencies, default=0.0), cores
+
+
+def _uplink(keys: ServerSpec, settings: Settings, place: str) -> dict[str, Any]:
+    if keys.bandwidth:
+        if keys.noise is None:
+            raise KeyProblem(f"{place}.noise", MISSING)
+        return {}
+    sends = any(source.data != 0 for source in settings.sources)
+    if keys.uplink is None and (sends or keys.noise or (settings.bcfl and settings.bcfl.update)):
+        remedy = 'give a radio\'s band, like "20 MHz", or an `uplink`, like "100 Mbit/s"'
+        raise KeyProblem(f"{place}.bandwidth", f"missing; {remedy}")
+    return {"bandwidth": min(keys.uplink or UNLIMITED, UNLIMITED), "noise": None}
+
+
+def _processor(keys: ServerSpec, found: Measurement, place: str, home: str) -> dict[str, Any]:
+    cpu, cores = _cpu_and_cores(keys, found)
+    model = keys.processor.model if keys.processor else None
     curve = _curve(found, model, cores, home)
-    if not (cpu := keys.cpu or found.cpu or cores * max(found.frequencies, default=0.0)):
-        raise KeyProblem(f"{place}.cpu", MISSING)
+    if not cpu:
+        raise KeyProblem(f"{place}.cpu", 'missing; give it, or a `core_speed`, like "3 GHz"')
     if fault := curve and curve.beyond_steps(cpu):
-        raise KeyProblem(f"{place}.cpu", f"it {fault}")
-    if (gamma := _fitted_gamma(curve, cpu) if keys.gamma is None else keys.gamma) is None:
+        key, whole = ("core_speed", "with all cores it") if keys.core_speed else ("cpu", "it")
+        raise KeyProblem(f"{place}.{key}", f"{whole} {fault}")
+    if (gamma := _fitted_gamma(curve, cpu) if keys.gamma is None else keys.gamma) is None and model:
         raise KeyProblem(f"{place}.gamma", MISSING)
     idle_power = found.watts[0] if curve and curve.model == "load" else keys.idle_power
     if curve is None or model not in (None, curve.model):
         curve = Processor(model or "paper", cores)
-    settled: dict[str, Any] = {"cpu": cpu, "cores": cores, "gamma": gamma, "processor": curve}
-    settled |= {"idle_power": idle_power, "measured": found.name}
-    return Hardware.model_construct(**dict(keys) | settled)
+    power = {"gamma": gamma or 0.0, "has_power_model": gamma is not None, "idle_power": idle_power}
+    return {"cpu": cpu, "cores": cores, "processor": curve, "measured": found.name, **power}
 
 
 def _curve(found: Measurement, model: Model | None, cores: int, key: str) -> Processor | None:

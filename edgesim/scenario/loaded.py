@@ -6,12 +6,15 @@ from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import accumulate, pairwise
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import tomli_w
 
 from allocators.core.base import Allocator
+from allocators.core.physics import Floats
 from allocators.loading import registry
 from allocators.loading.plugins import Chosen
 from allocators.loading.roles import ALLOCATORS, PLACERS, Role
@@ -21,13 +24,14 @@ from edgesim.files.layout import Reading
 from edgesim.files.notebook import html_table
 from edgesim.network.geometry import SiteMap
 from edgesim.network.graph import CLOUD, Network
+from edgesim.network.outages import Outages, outages_of
 from edgesim.scenario.document import dotted, named_files, set_only, with_copies
 from edgesim.scenario.hardware import Hardware
 from edgesim.scenario.inputs.learning_data import LearningData
 from edgesim.scenario.keys.bcfl import Bcfl
 from edgesim.scenario.keys.faults import Fault
 from edgesim.scenario.keys.settings import ROLES, Policy, Settings
-from edgesim.scenario.keys.sources import Devices
+from edgesim.scenario.keys.sources import Devices, Trace
 from edgesim.scenario.links import Links, links_of
 from edgesim.scenario.overrides import apply_overrides
 from edgesim.scenario.presets import Measurement
@@ -61,6 +65,7 @@ class Scenario:
         input_digests: The SHA-256 of each file that was read, by its path.
         origin: What error messages call it.
         folder: The folder that its relative paths start from.
+        stated_server: The table `[server]` before any override.
     """
 
     name: str
@@ -77,6 +82,7 @@ class Scenario:
     input_digests: dict[str, str] = field(repr=False)
     origin: str = field(repr=False)
     folder: Path = field(repr=False)
+    stated_server: Any = field(default=None, repr=False)
 
     @cached_property
     def network(self) -> Network:
@@ -92,6 +98,16 @@ class Scenario:
     def hosts(self) -> dict[str, Hardware]:
         """The hardware of the servers, and then of the cloud if there is one, by name."""
         return self.servers | ({CLOUD: self.cloud} if self.cloud else {})
+
+    @cached_property
+    def noises(self) -> Floats:
+        """The noise power at each server, in watts. It is NaN for one without a radio."""
+        return np.array([spec.noise or np.nan for spec in self.servers.values()])
+
+    @cached_property
+    def outages(self) -> Outages:
+        """The spans of time in which each server or link is down, by positions in `hosts`."""
+        return outages_of(self.faults, list(self.hosts))
 
     @cached_property
     def site_map(self) -> SiteMap | None:
@@ -137,6 +153,11 @@ class Scenario:
     def warmup(self) -> float:
         """The seconds at the start whose tasks and rounds run, but are left out of the summary."""
         return self.settings.warmup
+
+    @property
+    def reference_speed(self) -> float:
+        """The cycles in a second of `service_time` or `overhead`; 0 if no source has either."""
+        return self.settings.reference_speed or 0.0
 
     @property
     def policy(self) -> Policy:
@@ -222,7 +243,7 @@ class Scenario:
         Returns:
             The number of devices in all copies of the group.
         """
-        return self.count_of(group) * len(self.copies_of(group))
+        return sum(self.counts_of(group))
 
     def count_of(self, group: Devices) -> int:
         """Count the devices in each copy of a group.
@@ -231,9 +252,35 @@ class Scenario:
             group: One of `settings.devices`.
 
         Returns:
-            Its `count`, or without one the number of devices in its file.
+            Its `count`, or without one the number of devices in its file. For a group with a
+                `share`, whose copies may differ by one device, it is that of the largest.
         """
-        return len(self.fleets[group.name].names) if group.count is None else group.count
+        return max(self.counts_of(group))
+
+    def counts_of(self, group: Devices) -> list[int]:
+        """Count the devices of a group on each of its servers.
+
+        Args:
+            group: One of `settings.devices`.
+
+        Returns:
+            A number for each of `copies_of(group)`. The population is dealt out to the servers one
+                device at a time, group after group.
+        """
+        copies = len(self.copies_of(group))
+        if group.share is None:
+            listed = group.count is None
+            return [len(self.fleets[group.name].names) if listed else group.count or 0] * copies
+        first, end = self._dealt[group.name]
+        return [len(range(first + (copy - first) % copies, end, copies)) for copy in range(copies)]
+
+    @cached_property
+    def _dealt(self) -> dict[str, tuple[int, int]]:
+        """Where each share starts and ends in the population, so that none is lost to rounding."""
+        shared = [group for group in self.settings.devices if group.share is not None]
+        parts = accumulate((group.share or 0.0 for group in shared), initial=0.0)
+        ends = [int(part * (self.settings.population or 0) + 0.5 + 1e-9) for part in parts]
+        return dict(zip((group.name for group in shared), pairwise(ends), strict=True))
 
     def copies_of(self, group: Devices) -> list[str]:
         """List the servers that have a copy of a group.
@@ -261,11 +308,57 @@ class Scenario:
         """Each kind of processor, as a run's summary lists them.
 
         A kind has its `model`, its `cores`, the preset or file that it was `measured` from, and the
-        number of `servers` that have it. The cloud counts as a server.
+        number of `servers` that have it. The cloud counts as a server. Without a power model, the
+        `model` is "none".
         """
-        kinds = Counter((s.processor.model, s.cores, s.measured) for s in self.hosts.values())
+        kinds = Counter(
+            (s.processor.model if s.has_power_model else "none", s.cores, s.measured)
+            for s in self.hosts.values()
+        )
         keys = "model", "cores", "measured", "servers"
         return [dict(zip(keys, (*kind, count), strict=True)) for kind, count in kinds.items()]
+
+    @property
+    def is_measured(self) -> bool:
+        """Whether a trace has `measured` latencies, and is replayed at the pace that they had."""
+        traces = self.settings.traces
+        return any(t.measured for t in traces) and all(t.speedup == 1 for t in traces)
+
+    @property
+    def unmodelled(self) -> list[str]:
+        """The energies that some key is missing for: "computing", "sending", both or neither."""
+        senders = [source.power for source in self.settings.sources if source.data != 0]
+        senders += [self.bcfl.power] if self.bcfl and self.bcfl.update else []
+        lacking = {
+            "computing": not all(host.has_power_model for host in self.hosts.values()),
+            "sending": any(power is None for power in senders),
+        }
+        return [name for name, lacks in lacking.items() if lacks]
+
+    @cached_property
+    def targets(self) -> dict[str, float]:
+        """The groups' own highest violation rates. Of two for one group, the lower holds."""
+        targets: dict[str, float] = {}
+        for source in self.settings.sources:
+            variants = source.variants
+            for name in self.groups_of(source):
+                if target := variants.get(name, source).max_violation_rate:
+                    targets[name] = min(target, targets.get(name, 1.0))
+        return targets
+
+    def groups_of(self, source: Devices | Trace) -> list[str]:
+        """List the groups that a source's tasks count in.
+
+        Args:
+            source: One of `settings.devices` or `settings.traces`.
+
+        Returns:
+            The source's name, or for a trace whatever its key `group` says.
+        """
+        if isinstance(source, Devices):
+            return [source.name]
+        column = self.trace_rows[source.name].labels.get("group")
+        return column.names if column else [str(source.group or source.name)]
 
     @property
     def fingerprint(self) -> str:

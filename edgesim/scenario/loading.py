@@ -17,7 +17,7 @@ from edgesim.errors import InputError
 from edgesim.files.text import matching
 from edgesim.scenario import checks, plugins
 from edgesim.scenario.document import locate, named_files, plain, read_document
-from edgesim.scenario.gathering import read_files
+from edgesim.scenario.gathering import read_files, with_reference_speed
 from edgesim.scenario.keys.fields import KeyProblem
 from edgesim.scenario.keys.settings import ROLES, Settings
 from edgesim.scenario.loaded import Scenario
@@ -139,6 +139,7 @@ def _build(
     try:
         document = {"name": "scenario"} | plain(given)
         _make_paths_absolute(document, [folder])
+        stated = earlier.stated_server if earlier else plain(document.get("server"))
         apply_overrides(document, overrides)
         _make_paths_absolute(document, [Path.cwd(), folder])
         try:
@@ -146,7 +147,9 @@ def _build(
         except ValidationError as error:
             raise InputError(explain(error, document)) from None
         choices = plugins.choices_of(settings, (earlier.choices if earlier else {}) | offers)
-        scenario = replace(read_files(settings, origin, folder, earlier, path), choices=choices)
+        scenario = read_files(settings, origin, folder, earlier, path)
+        scenario = with_reference_speed(replace(scenario, choices=choices, stated_server=stated))
+        checks.check_radios(scenario)
         checks.check_places(scenario)
         checks.check_server_names(scenario)
         checks.check_limits(scenario)

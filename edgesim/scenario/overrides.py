@@ -7,16 +7,20 @@ from typing import Any
 
 from allocators.loading.spelling import suggest
 from edgesim.scenario.document import MOST_DEPTH, plain
+from edgesim.scenario.keys import server
 from edgesim.scenario.keys.fields import KeyProblem
 from edgesim.scenario.keys.processor import spelt_out
 from edgesim.scenario.keys.settings import ROLES
+from edgesim.scenario.keys.sources import CHANNEL_KEYS, WORK_KEYS
 
 _STEP = r'"[^"]*"|[^."]+'
 _LISTS = ("devices", "traces", "faults")
 _TOPOLOGY_HOMES = ("network", "bcfl")
 _TEXT_KEYS = ("name", "file", "sites", "column", "sheet", "delimiter", "decimal", "unit", "pattern")
 # Setting one key of a group takes the others out.
-_ALTERNATIVES = (("cycles", "cycles_per_bit"), ("gain", "distance", "snr"))
+_ALTERNATIVES = (WORK_KEYS, CHANNEL_KEYS, ("count", "share"), *server.ALTERNATIVES)
+_WITH_ALTERNATIVES = [("devices", 3), ("traces", 3), ("traces", 5), ("bcfl", 2)]  # and their depth
+_WITH_ALTERNATIVES += [("server", 2), ("servers", 3)]
 
 
 def apply_overrides(document: dict[str, Any], overrides: Mapping[str, Any]) -> None:
@@ -166,7 +170,7 @@ def _drop_alternatives(table: dict[str, Any], steps: list[str]) -> None:
     if (steps[0], len(steps)) == ("devices", 3) and steps[-1] in ("position", "movement"):
         for key in "gain", "distance":  # both follow from a position
             table.pop(key, None)
-    if (steps[0], len(steps)) in (("devices", 3), ("traces", 3), ("bcfl", 2)):
+    if (steps[0], len(steps)) in _WITH_ALTERNATIVES or steps[:-1] == ["network", "cloud"]:
         groups = _ALTERNATIVES
     for group in groups:
         if steps[-1] in group:

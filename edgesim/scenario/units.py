@@ -147,7 +147,9 @@ def _factor(unit: str, text: str, kind: Kind) -> Fraction:
     found = next((other for other in _KINDS if _converts(unit, other)), None)
     problem = f"{found.noun}, not {kind.noun}" if found else f"not {kind.noun}"
     if found is BIT_RATE and kind.unit == "Hz":
-        problem += " (a radio's bit rate follows from its bandwidth, power and gain)"
+        problem += " (a radio's bit rate follows from its band; a link's is the key `uplink`)"
+    if found is TIME and kind.unit == CYCLES.unit:
+        problem += " (a task's time on one core is the key `service_time`)"
     raise ValueError(f"{text!r} is {problem}; write it like {kind.example}")
 
 

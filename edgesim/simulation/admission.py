@@ -5,6 +5,7 @@ import math
 from allocators.compiling.compiled import heed_signals, kernel
 from allocators.core.feasibility import load_of_sums
 from allocators.core.physics import GRACE, Floats, full_rate
+from edgesim.scenario.hardware import UNLIMITED
 from edgesim.simulation.causes import forget_losses
 from edgesim.simulation.records import (
     CANCELLED,
@@ -14,6 +15,7 @@ from edgesim.simulation.records import (
     IMPOSSIBLE,
     NO_CAUSE,
     PENDING,
+    QUEUE,
     REJECTED,
     STORAGE,
     Record,
@@ -59,6 +61,8 @@ def admit(jobs: Records, server: Record, tasks: Records, next_epoch: float) -> i
         _refuse(job, REJECTED if job.bcfl else DROPPED, FAULT, math.nan)
     elif server.storage < math.inf and not _fits(jobs, server):
         _refuse(job, REJECTED, STORAGE, _storage_held(jobs, server, True) / server.storage)
+    elif server.max_tasks and _is_one_too_many(jobs, server):
+        _refuse(job, REJECTED, QUEUE, math.nan)
     else:
         end_stage(job, server.now)  # a job may come with no bits, or with no work at all
         if server.checks_feasibility and not (job.bcfl or job.overdue) and _is_pending(job):
@@ -80,7 +84,8 @@ def write_job(job: Record, server: Record, row: Floats, job_id: int, kind: Kind)
     task = job.task
     _copy_task(row, job_id, task)
     job.bcfl, job.watched, job.counted, job.stored = kind
-    job.bits, job.cycles, job.trip = task.bits, task.cycles, -1
+    job.bits = task.bits if server.bandwidth < UNLIMITED else 0.0
+    job.cycles, job.trip = task.cycles, -1
     job.onward = job.computed_by = 0.0
     job.due = job.latest = job.final = due_time(task.arrival, task.deadline)
     measure_needs(job, server)
@@ -106,6 +111,8 @@ def _copy_task(row: Floats, job_id: int, task: Record) -> None:
     task.arrival, task.deadline = row[columns.ARRIVAL], row[columns.DEADLINE]
     task.bits, task.cycles = row[columns.BITS], row[columns.CYCLES]
     task.power, task.snr, task.result = row[columns.POWER], row[columns.SNR], row[columns.RESULT]
+    task.delay, task.whole_deadline = row[columns.DELAY], row[columns.WHOLE_DEADLINE]
+    task.measured = row[columns.MEASURED]
     task.upload_end = task.forward_end = task.compute_end = task.return_end = math.nan
     task.finish = task.bcfl_share = math.nan
     task.outcome, task.cause, task.delivered_by = PENDING, NO_CAUSE, -1
@@ -131,6 +138,17 @@ def _storage_held(jobs: Records, server: Record, only_bcfl: bool) -> float:
         if jobs[index].bcfl or not only_bcfl:
             held += jobs[index].stored
     return held
+
+
+@kernel
+def _is_one_too_many(jobs: Records, server: Record) -> bool:
+    """A task with nothing to do here, such as one that is forwarded at once, needs no room."""
+    newest, tasks = jobs[server.active - 1], server.active
+    if tasks <= server.max_tasks or newest.bcfl or newest.bits + newest.cycles == 0.0:
+        return False
+    for index in range(server.active):
+        tasks -= jobs[index].bcfl
+    return bool(tasks > server.max_tasks)
 
 
 @kernel

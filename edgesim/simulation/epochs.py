@@ -29,6 +29,7 @@ def fill_table(jobs: Records, server: Record, table: Floats) -> None:
         table[problem.BCFL, index] = job.bcfl
         table[problem.OVERDUE, index] = job.overdue
         table[problem.ID, index] = job.serial
+        table[problem.SINCE, index] = job.since
         table[problem.ONWARD, index] = job.onward
         table[problem.HELD_BACK, index] = max(job.computed_by - job.due, 0.0)
 

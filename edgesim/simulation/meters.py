@@ -9,6 +9,7 @@ import numpy as np
 from allocators.compiling.compiled import bare_entry, kernel, machine_code
 from allocators.core.physics import Floats
 from allocators.core.sorting import Indices
+from edgesim.scenario.hardware import UNLIMITED
 from edgesim.simulation.billing import price_cycles
 from edgesim.simulation.records import USAGE_BINS
 from edgesim.simulation.state import SENDING
@@ -54,8 +55,11 @@ class Meters:
         """The part of these hosts' capacity that was in use between the warm-up and the horizon."""
         scenario, network = self._engine.scenario, self._engine.network
         servers, span = self._engine.world.servers[hosts], scenario.horizon - scenario.warmup
+        limited = servers[servers["bandwidth"] < UNLIMITED]
         seconds = {
-            "band": np.average(servers["band_used"], weights=servers["bandwidth"]),
+            "band": np.average(limited["band_used"], weights=limited["bandwidth"])
+            if len(limited)
+            else 0.0,
             "cpu": np.average(servers["cpu_used"], weights=servers["cpu"]),
         }
         if network and (bands := network.nodes["downlink_band"][hosts]).any():

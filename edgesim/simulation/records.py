@@ -25,10 +25,10 @@ CAUSES = (
     "link",
     "downlink",
     "device",
+    "queue",
 )
-NO_CAUSE, IMPOSSIBLE, STORAGE, FEASIBILITY, EPOCH, BANDWIDTH, CPU, FAULT, LINK, DOWNLINK, DEVICE = (
-    range(len(CAUSES))
-)
+NO_CAUSE, IMPOSSIBLE, STORAGE, FEASIBILITY, EPOCH, BANDWIDTH, CPU, FAULT = range(8)
+LINK, DOWNLINK, DEVICE, QUEUE = range(8, len(CAUSES))
 
 USAGE = ("mec_band", "bcfl_band", "mec_cpu", "bcfl_cpu")
 USAGE_BINS = 256
@@ -39,7 +39,8 @@ def fields(kind: type, *names: str) -> list[tuple[str, type]]:
     return [(name, kind) for name in names]
 
 
-# One task from its arrival to its end; the columns of tasks.csv. BCFL work uses the same record.
+# One task from its arrival to its end, which becomes a row of tasks.csv. Its deadline and its
+# finish are as yet without its delay. BCFL work uses the same record.
 TASK = np.dtype(
     fields(np.int64, "id", "server", "group", "device")
     + fields(np.float64, "arrival", "deadline", "bits", "cycles", "power", "snr")
@@ -48,7 +49,8 @@ TASK = np.dtype(
     + fields(np.float64, "comm_energy", "comp_energy", "bcfl_share")
     + fields(np.int64, "ran_on")
     + fields(np.float64, "result", "forward_end", "compute_end", "return_end", "downlink_energy")
-    + fields(np.int64, "delivered_by"),  # -1 if no server has a result for the device
+    + fields(np.int64, "delivered_by")  # -1 if no server has a result for the device
+    + fields(np.float64, "delay", "whole_deadline", "measured"),  # only carried along
     align=True,
 )
 

@@ -62,7 +62,8 @@ class Senders:
             fleet, count = scenario.fleets.get(group.name), scenario.count_of(group)
             names = fleet.names[:count] if fleet else list(map(str, range(count)))
             copies, first = scenario.copies_of(group), first_senders(scenario)[group.name]
-            keys = ((group.name, copy, name.strip()) for copy in copies for name in names)
+            sizes = zip(copies, scenario.counts_of(group), strict=True)
+            keys = ((group.name, copy, name.strip()) for copy, n in sizes for name in names[:n])
             self._declared[group.name] = {key: i for i, key in enumerate(keys, first)}
         return self._declared[group.name]
 

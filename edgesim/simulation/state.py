@@ -16,6 +16,7 @@ JOB = np.dtype(
         *fields(np.float64, "alpha", "f"),
         ("stage", np.int8),
         ("task", TASK),
+        ("since", np.float64),  # when its present stage began
         ("serial", np.int64),  # counts the jobs that this server has admitted
         ("latest", np.float64),  # shown next: it leaves the later stages their bare time
         ("final", np.float64),  # the task's own, which is shown last
@@ -55,7 +56,7 @@ SERVER = np.dtype(
         *METER,
         *fields(np.int64, "first_slot", "slots"),  # its part of the world's jobs
         *fields(np.int64, "active", "ended"),  # jobs that run, and watched ones that have ended
-        ("admitted", np.int64),
+        *fields(np.int64, "admitted", "max_tasks"),  # the latter is 0 without a limit
         *fields(np.float64, "bcfl_band_held", "bcfl_cpu_held"),  # share times seconds, so far
         ("bin_width", np.float64),
         *fields(np.float64, "warmup", "horizon"),

@@ -87,7 +87,7 @@ def work_for(job: Record, server: Record, seconds: float, rounding: float) -> bo
 def end_stage(job: Record, now: float) -> None:
     """Move on to the job's next stage, and note what it has completed: its upload, or all."""
     job.stage = SENDING if is_transmitting(job.bits, job.cycles, job.bcfl) else COMPUTING
-    job.awaiting_epoch = True
+    job.awaiting_epoch, job.since = True, now
     if job.bits == 0.0 and math.isnan(job.task.upload_end):
         job.task.upload_end = now
     if job.bits == 0.0 and job.cycles == 0.0:

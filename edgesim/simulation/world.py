@@ -44,6 +44,7 @@ def new_world(scenario: Scenario, tasks: Records, logging: bool) -> World:
     loop["period"], loop["slots"] = policy.epoch or 0.0, count * _FIRST_SLOTS
     for field in ("bandwidth", "cpu", "storage", "max_speed"):
         servers[field] = [getattr(spec, field) for spec in scenario.hosts.values()]
+    servers["max_tasks"] = [spec.max_tasks or 0 for spec in scenario.hosts.values()]
     servers["up"], servers["warmup"], servers["horizon"] = True, scenario.warmup, scenario.horizon
     servers["drops_late"] = policy.late == "drop"
     servers["checks_feasibility"] = policy.admission == "feasible"

@@ -41,7 +41,7 @@ from edgesim.scenario.loading import (
 from edgesim.simulation.engine import Progress
 from edgesim.studies import showing
 from edgesim.studies.replays.stories import WorstTasks
-from edgesim.studies.replays.what_if import are_quick, violations_in, what_if_table
+from edgesim.studies.replays.what_if import are_quick, violations_in, what_if_table, with_range
 
 
 def run(
@@ -98,6 +98,7 @@ class Prepared(NamedTuple):
     scenario: Scenario
     advice: Sequence[str] = ()
     fed: bool = False
+    is_alone: bool = False  # no part of an experiment, nor fed, so that replays make sense
 
 
 def prepare(
@@ -110,7 +111,7 @@ def prepare(
     overrides = with_plugins(overrides, allocator=allocator)
     scenario = read_scenario(source, overrides) if fed else load(source, overrides)
     advice = advice_on({"": scenario}, overrides, [scenario.allocator.short_name], fed)
-    return Prepared(scenario, advice, fed)
+    return Prepared(scenario, advice, fed, not fed)
 
 
 # The unfinished Simulations of this process, by their folders.
@@ -131,7 +132,7 @@ class SingleRun:
         copies: Copies | None = None,
     ) -> None:
         """The run of an experiment is given the `copies` of its inputs, and so makes none."""
-        scenario, advice, fed = prepared
+        scenario, advice, fed, self._is_alone = prepared
         check_runnable(scenario, extras)
         self._scenario, self._report, self._worst = scenario, report, WorstTasks(scenario.warmup)
         self._out = None if out is None else Path(out)
@@ -179,6 +180,8 @@ class SingleRun:
         self.require_open()
         with self.guarded():
             summary = self.recording.finish(progress)
+            if self._is_alone and "measured" in summary:
+                summary = with_range(self._scenario, summary)
             if progress:
                 progress(1.0)
             if self._folder:

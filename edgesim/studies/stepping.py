@@ -13,7 +13,6 @@ from simpy.core import EmptySchedule, StopSimulation
 from simpy.events import URGENT
 
 from allocators.core.base import Allocator
-from allocators.core.physics import signal_to_noise
 from allocators.core.problem import Problem
 from allocators.loading.plugins import Offer
 from allocators.loading.spelling import suggest
@@ -56,6 +55,9 @@ class ServerView:
     def allocator(self) -> Allocator:
         """This server's own instance, which a controller may adjust if the class is yours."""
         return self._engine.allocator(self._index)
+
+
+_RADIO = ("power", "gain")
 
 
 class Simulation:
@@ -112,8 +114,8 @@ class Simulation:
         data: float | str,
         cycles: float | str,
         deadline: float | str,
-        power: float | str,
-        gain: float | str,
+        power: float | str | None = None,
+        gain: float | str | None = None,
         result: float | str = 0.0,
         group: str = "submitted",
         device: str | int = "0",
@@ -128,7 +130,7 @@ class Simulation:
             data: The bits to upload. Like the next five, it may be text with a unit: `"1 Mbit"`.
             cycles: The CPU cycles that it needs.
             deadline: The seconds from now within which it must end.
-            power: The watts at which its device transmits.
+            power: The watts at which its device transmits. A radio needs it, and `gain`.
             gain: The power gain of its channel.
             result: The bits that come back to its device.
             group: The name of its group in the results. If that is a group of the scenario's with
@@ -137,17 +139,18 @@ class Simulation:
         """
         self._run.require_open()
         given = {"deadline": deadline, "data": data, "cycles": cycles, "power": power, "gain": gain}
-        si = {
-            k: _read(k, units.to_si, v, KINDS[k]) for k, v in (given | {"result": result}).items()
-        }
         home, names = self._server_named(server), self._recording.names
+        spec = self._scenario.servers[home]
+        needed = (k for k, v in given.items() if v is not None or spec.noise or k not in _RADIO)
+        si = {key: _read(key, units.to_si, given[key], KINDS[key]) for key in needed}
+        si["result"] = _read("result", units.to_si, result, KINDS["result"])
         labels = {
             "group": _read("group", to_name, group),
             "device": _read("device", to_name, device),
         }
         ended = self.env.event()
         if self.env.now < self._scenario.horizon * (1 - units.TIME_ROUNDING):
-            snr = signal_to_noise(si["power"], si.pop("gain"), self._scenario.servers[home].noise)
+            snr = spec.snr_of(si.get("power"), si.pop("gain", None))
             snr, bits = min(max(snr, units.SMALLEST), units.LARGEST), si.pop("data")
             known = {
                 key: names.index(key, name) for key, name in ({"server": home} | labels).items()

@@ -22,10 +22,10 @@ Streams = Callable[..., np.random.Generator]  # a group's random streams, by nam
 
 
 def arrivals(
-    group: Devices, count: int, servers: list[str], duration: float, streams: Streams
+    group: Devices, counts: list[int], servers: list[str], duration: float, streams: Streams
 ) -> Blocks:
-    """The arrivals of a group that has `count` devices on each of these servers."""
-    process, devices = group.arrivals, count * len(servers)
+    """The arrivals of a group that has so many devices on each of these servers."""
+    process, devices = group.arrivals, sum(counts)
     start, end = group.presence(duration)
     if devices == 0 or start >= end:
         return iter(())
@@ -40,7 +40,7 @@ def arrivals(
             rows = np.column_stack([np.full(devices, process.time), np.arange(devices)])
             return iter([rows] if start <= process.time < end else [])
         case Mmpp():
-            return _bursts_on_servers(process, count, servers, start, end, streams)
+            return _bursts_on_servers(process, counts, servers, start, end, streams)
         case _:
             assert_never(process)
     return _until(end, _from_any_device(times, 0, devices, streams("devices")))
@@ -91,14 +91,15 @@ def _on_curve(
 
 
 def _bursts_on_servers(
-    process: Mmpp, count: int, servers: list[str], start: float, end: float, streams: Streams
+    process: Mmpp, counts: list[int], servers: list[str], start: float, end: float, streams: Streams
 ) -> Blocks:
     size = max(64, min(BLOCK, 32 * BLOCK // len(servers)))  # all servers hold a block at once
     copies = []
-    for index, server in enumerate(servers):
-        times = _bursts(process, count, (start, end), size, streams("times", server))
-        rows = _from_any_device(times, index * count, count, streams("devices", server))
-        copies.append(_until(end, rows))
+    for server, count, after in zip(servers, counts, itertools.accumulate(counts), strict=True):
+        if count:
+            times = _bursts(process, count, (start, end), size, streams("times", server))
+            rows = _from_any_device(times, after - count, count, streams("devices", server))
+            copies.append(_until(end, rows))
     return merge(copies)
 
 

@@ -1,5 +1,6 @@
 """The columns of a chunk of tasks, which is an array of floats with a row for each."""
 
+import math
 from typing import NamedTuple
 
 
@@ -10,14 +11,18 @@ class TaskRow(NamedTuple):
     server: int = 0  # these three index names
     group: int = 0
     device: int = 0
-    deadline: float = 0.0
+    deadline: float = 0.0  # without the delay, which the servers never see
     bits: float = 0.0
     cycles: float = 0.0
     power: float = 0.0
     snr: float = 0.0
     result: float = 0.0
     sender: int = -1  # among the devices that have a position or a CPU; -1 for any other
+    delay: float = 0.0
+    whole_deadline: float = 0.0  # as it was stated, if there is a delay
+    measured: float = math.nan  # its latency on a real server
 
 
 WIDTH = len(TaskRow._fields)
-ARRIVAL, SERVER, GROUP, DEVICE, DEADLINE, BITS, CYCLES, POWER, SNR, RESULT, SENDER = range(WIDTH)
+ARRIVAL, SERVER, GROUP, DEVICE, DEADLINE, BITS, CYCLES, POWER, SNR, RESULT, SENDER = range(11)
+DELAY, WHOLE_DEADLINE, MEASURED = range(11, WIDTH)

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from allocators.core.physics import Floats
+from allocators.core.sorting import Indices
 from edgesim.errors import InputError
 from edgesim.network.geometry import in_space
 from edgesim.network.graph import DEGREES
@@ -55,6 +56,11 @@ def first_senders(scenario: Scenario) -> dict[str, int]:
     groups = members_of(scenario)
     starts = np.cumsum([0, *map(scenario.size_of, groups)]).tolist()
     return {group.name: start for group, start in zip(groups, starts, strict=False)}
+
+
+def numbers_in_copies(counts: Sequence[int]) -> Indices:
+    """Each device's number on its own server, in a group with so many on each."""
+    return np.concatenate([np.arange(count) for count in counts])
 
 
 def members_of(scenario: Scenario) -> list[Devices]:

@@ -11,7 +11,7 @@ import numpy as np
 from allocators.compiling.compiled import bare_entry, heed_signals, kernel
 from allocators.core.physics import Floats
 from allocators.core.sorting import Indices
-from edgesim.network.outages import changes_by_time, outages_of
+from edgesim.network.outages import changes_by_time
 from edgesim.scenario import Scenario
 from edgesim.scenario.keys.sources import Devices
 from edgesim.workload.cells import SiteTree, cells_of, distance_to, nearest
@@ -58,7 +58,7 @@ class Homes:
 
     def __init__(self, scenario: Scenario, group: Devices) -> None:
         self._population, self._cells = population_of(scenario, [group]), cells_of(scenario)
-        self._faults = deque(changes_by_time(outages_of(scenario.faults, list(scenario.hosts))))
+        self._faults = deque(changes_by_time(scenario.outages))
 
     def at(self, times: Floats, senders: Indices) -> tuple[Floats, Indices, Indices, Floats]:
         """The next arrivals without those of absent devices, with their homes and mean gains."""

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from allocators.core.physics import GRACE, Floats, full_rate, signal_to_noise
+from allocators.core.physics import GRACE, Floats, full_rate
 from edgesim.scenario import Scenario
+from edgesim.scenario.hardware import UNLIMITED
 from edgesim.workload.columns import ARRIVAL, BITS, CYCLES, DEADLINE, GROUP, SERVER, SNR
 from edgesim.workload.tasks import Workload
 
@@ -67,8 +68,8 @@ def offered_load(scenario: Scenario, most: int | None = None) -> OfferedLoad:
 class _Offered:
     def __init__(self, scenario: Scenario, groups: int) -> None:
         self._scenario = scenario
-        specs = [(s.bandwidth, s.cpu, s.storage, s.noise) for s in scenario.servers.values()]
-        self._bandwidth, self._cpu, self._storage, noise = np.array(specs).T
+        specs = [(s.bandwidth, s.cpu, s.storage) for s in scenario.servers.values()]
+        self._bandwidth, self._cpu, self._storage = np.array(specs).T
         self._max_speed = np.array([spec.max_speed for spec in scenario.servers.values()])
         self._part = scenario.horizon / PARTS or np.nan
         self.tasks = np.zeros(len(specs), dtype=np.int64)
@@ -79,7 +80,8 @@ class _Offered:
         self._open = np.zeros(len(specs), np.int64)  # their number at each home
         self._round = np.zeros((2, len(specs)))  # the same for one server's part in a round
         if bcfl := scenario.bcfl:
-            rate = full_rate(self._bandwidth, signal_to_noise(bcfl.power, bcfl.gain, noise))
+            snr = [spec.snr_of(bcfl.power, bcfl.gain) for spec in scenario.servers.values()]
+            rate = full_rate(self._bandwidth, np.array(snr))
             self._round[:] = bcfl.update / rate, bcfl.cycles / self._cpu
 
     def add(self, tasks: Floats) -> None:
@@ -121,4 +123,6 @@ class _Offered:
         rounds = self._round[:, index] / (bcfl.period if bcfl else 1.0)
         means = self._work[:, index].sum(axis=1) / (seconds or np.nan)
         peaks = np.maximum(self._work[:, index].max(axis=1) / self._part, means) + rounds
-        return ServerLoad(int(self.tasks[index]), *np.concatenate([means, rounds, peaks]).tolist())
+        loads = np.array([means, rounds, peaks])
+        loads[:, 0] *= self._bandwidth[index] < UNLIMITED
+        return ServerLoad(int(self.tasks[index]), *loads.ravel().tolist())

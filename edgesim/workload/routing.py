@@ -43,6 +43,7 @@ class Flow(NamedTuple):
     result: float  # bits
     on_device: float | None  # seconds of each device's own CPU, if it has one
     deadline: float  # the tasks' mean
+    tasks: float
 
 
 Loads = Mapping[SharedResource, float]  # 1 is full

@@ -1,15 +1,26 @@
 """The sizes, deadlines and radios of one source's tasks."""
 
 from collections.abc import Mapping
+from functools import partial
 
 import numpy as np
 
-from allocators.core.physics import Floats, signal_to_noise
+from allocators.core.physics import GRACE, Floats, signal_to_noise
 from edgesim.scenario.keys.sources import KINDS, PathLoss, Source
-from edgesim.scenario.keys.values import Distribution
+from edgesim.scenario.keys.values import Column, Distribution
 from edgesim.scenario.units import LARGEST, SMALLEST
 from edgesim.workload import channel
-from edgesim.workload.columns import BITS, CYCLES, DEADLINE, POWER, RESULT, SNR
+from edgesim.workload.columns import (
+    BITS,
+    CYCLES,
+    DEADLINE,
+    DELAY,
+    MEASURED,
+    POWER,
+    RESULT,
+    SNR,
+    WHOLE_DEADLINE,
+)
 from edgesim.workload.streams import stream
 
 Columns = Mapping[str, Floats]  # a trace's numbers for the rows at hand, by key
@@ -18,9 +29,9 @@ Columns = Mapping[str, Floats]  # a trace's numbers for the rows at hand, by key
 class Sampler:
     """Each key has a stream of its own, so changing one leaves the values of the others."""
 
-    def __init__(self, source: Source, seed: int) -> None:
-        self._source = source
-        self._seed = seed
+    def __init__(self, source: Source, seed: int, speed: float = 0.0) -> None:
+        """At `speed`, times become cycles."""
+        self._source, self._seed, self._speed = source, seed, speed
         self._streams: dict[tuple[str, ...], np.random.Generator] = {}
 
     def stream(self, *names: str) -> np.random.Generator:
@@ -30,7 +41,10 @@ class Sampler:
         return self._streams[names]
 
     def radios(self, noise: Floats, columns: Columns) -> tuple[Floats, Floats]:
-        """The power and, before fading, the SNR of senders whose servers have this noise."""
+        """The power and, before fading, the SNR of senders whose servers have this noise.
+
+        Both noise and SNR are NaN where there is no radio.
+        """
         source, count = self._source, len(noise)
         power = self._values("power", count, columns)
         if source.gain is not None:
@@ -42,7 +56,7 @@ class Sampler:
         elif source.positioned:  # the gain is worked out at each arrival
             snr = signal_to_noise(power, 1.0, noise)
         else:
-            snr = self._values("snr", count, columns)
+            snr = self._values("snr", count, columns) + 0.0 * noise
         if source.shadowing:
             snr = snr * channel.shadowing(source.shadowing, self.stream("shadowing"), count)
         return power, snr
@@ -50,21 +64,38 @@ class Sampler:
     def fill(self, tasks: Floats, power: Floats, snr: Floats, columns: Columns) -> None:
         """Set the deadline, size and radio of these tasks."""
         count = len(tasks)
-        tasks[:, DEADLINE] = self._values("deadline", count, columns)
-        tasks[:, BITS] = bits = self._values("data", count, columns)
+        tasks[:, BITS] = self._values("data", count, columns)
         tasks[:, RESULT] = self._values("result", count, columns)
-        if self._source.cycles is not None:
-            tasks[:, CYCLES] = self._values("cycles", count, columns)
-        else:
-            cycles = bits * self._values("cycles_per_bit", count, columns)
-            tasks[:, CYCLES] = np.minimum(cycles, LARGEST)
+        tasks[:, MEASURED] = columns.get("measured", np.nan)
+        self.fill_service(tasks, columns)
         if self._source.fading == "rayleigh":
             snr = snr * channel.rayleigh_fading(self.stream("fading"), count)
         tasks[:, POWER] = power
-        tasks[:, SNR] = np.clip(snr, SMALLEST, LARGEST)
+        tasks[:, SNR] = np.where(np.isnan(snr), 1.0, np.clip(snr, SMALLEST, LARGEST))
+
+    def fill_service(self, tasks: Floats, columns: Columns) -> None:
+        """Set the work and the deadline of tasks that have their bits."""
+        source, values = self._source, partial(self._values, count=len(tasks), columns=columns)
+        if source.cycles is not None:
+            cycles = values("cycles")
+        elif source.cycles_per_bit is not None:
+            cycles = tasks[:, BITS] * values("cycles_per_bit")
+        else:
+            cycles = values("service_time") * self._speed
+        if source.overhead is not None:
+            cycles = cycles + values("overhead") * self._speed
+        if source.spread:
+            cycles = cycles * columns["spread"]
+        tasks[:, CYCLES] = np.minimum(cycles, LARGEST)
+        tasks[:, WHOLE_DEADLINE], tasks[:, DELAY] = deadline, delay = (
+            values("deadline"),
+            values("delay"),
+        )
+        tasks[:, DEADLINE] = np.maximum(deadline - delay, GRACE * deadline)
 
     def _values(self, key: str, count: int, columns: Columns) -> Floats:
-        value = getattr(self._source, key)
+        """0 for a key that is left out."""
+        value = getattr(self._source, key, None)
         if isinstance(value, Distribution):
             return np.clip(value.draw(self.stream(key), count), KINDS[key].least, LARGEST)
-        return columns[key] if key in columns else np.full(count, value)
+        return columns[key] if isinstance(value, Column) else np.full(count, value or 0.0)

@@ -6,16 +6,19 @@ the expected one, as that of a run's own tasks is a few percent off by chance.
 
 import math
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from allocators.core.physics import GRACE, Floats, full_rate, signal_to_noise
+from allocators.core.physics import GRACE, Floats, full_rate
 from edgesim.scenario import Scenario
 from edgesim.scenario.keys import values
 from edgesim.scenario.keys.arrivals import Batch, CurveArrivals, Periodic
-from edgesim.scenario.keys.sources import Devices
+from edgesim.scenario.keys.sources import WORK_KEYS, Devices
+from edgesim.scenario.units import SMALLEST
+from edgesim.workload.devices import numbers_in_copies
+from edgesim.workload.failover import Failover
 from edgesim.workload.handover import Homes
 from edgesim.workload.routing import Flow, SharedResource, fullest, lasting_faults
 from edgesim.workload.sampler import Sampler
@@ -73,15 +76,17 @@ def overload(scenario: Scenario) -> Overload | None:
 
 
 def _longest_wait(scenario: Scenario, flows: list[Flow], host: str | None) -> float:
-    """Until a deadline or the storage sheds the most patient group, however rare its tasks are."""
-    policy = scenario.policy
-    storage = math.inf if host is None else scenario.hosts[host].storage
+    """Until a deadline or a full server sheds the most patient group, however rare its tasks."""
+    policy, spec = scenario.policy, None if host is None else scenario.hosts[host]
+    storage = spec.storage if spec else math.inf
     expires = policy.late == "drop" or (host is not None and policy.admission == "feasible")
     waits = [
         min(flow.deadline if expires else math.inf, storage / flow.bits if flow.bits else math.inf)
         for flow in flows
     ]
-    return max(waits, default=0.0 if expires or storage < math.inf else math.inf)
+    longest = max(waits, default=0.0 if expires or storage < math.inf else math.inf)
+    tasks = sum(flow.tasks for flow in flows if flow.home == host) or sum(f.tasks for f in flows)
+    return min(longest, spec.max_tasks / tasks) if spec and spec.max_tasks and tasks else longest
 
 
 def worst_overload(replications: Iterable[Scenario]) -> Overload | None:
@@ -95,8 +100,8 @@ def worst_overload(replications: Iterable[Scenario]) -> Overload | None:
 
 
 def _is_regular(group: Devices) -> bool:
-    sizes = group.data, group.cycles, group.cycles_per_bit, group.result
-    varying = any(isinstance(size, values.Distribution) for size in sizes)
+    sizes = (getattr(group, key) for key in ("data", "result", "overhead", *WORK_KEYS))
+    varying = group.spread or any(isinstance(size, values.Distribution) for size in sizes)
     return isinstance(group.arrivals, Periodic) and not varying
 
 
@@ -112,8 +117,7 @@ def _rounds(scenario: Scenario) -> Iterator[tuple[SharedResource, float]]:
         return
     update = bcfl.update if bcfl.consensus == "lumped" or len(scenario.servers) > 1 else 0.0
     for name, spec in scenario.servers.items():
-        snr = signal_to_noise(bcfl.power, bcfl.gain, spec.noise)
-        airtime = update / full_rate(spec.bandwidth, snr)
+        airtime = update / full_rate(spec.bandwidth, spec.snr_of(bcfl.power, bcfl.gain))
         if airtime + bcfl.cycles / spec.max_speed <= 2 * bcfl.deadline:
             yield SharedResource.band(name), airtime / bcfl.period
             yield SharedResource.cpu(name), bcfl.cycles / spec.cpu / bcfl.period
@@ -133,29 +137,41 @@ def _flows(scenario: Scenario, group: Devices) -> Iterator[Flow]:
     if not (rate := steady_rate(scenario, group)) or not scenario.size_of(group):
         return
     bits, result = _mean(group.data), _mean(group.result)
-    cycles = _mean(group.cycles) if group.cycles is not None else bits * _mean(group.cycles_per_bit)
-    deadline = _mean(group.deadline)
+    timed = (_mean(group.service_time) + _mean(group.overhead)) * scenario.reference_speed
+    cycles = _mean(group.cycles) + bits * _mean(group.cycles_per_bit) + timed
+    cycles *= group.spread.mean if group.spread else 1.0
+    deadline = max(_mean(group.deadline) - _mean(group.delay), 0.0)
     home, power, snr, weight = _radios(scenario, group)
     specs = scenario.servers.values()
     keys = [(spec.bandwidth, spec.downlink or 0.0, spec.downlink_power or 0.0) for spec in specs]
     bandwidth, downlink, downlink_power = np.array(keys)[home].T
     uploads = bits * _seconds_a_bit(group, bandwidth, snr)
-    downloads = result * _seconds_a_bit(group, downlink, snr * downlink_power / power)
+    downloads = result * _seconds_a_bit(
+        group, downlink, snr * downlink_power / power.clip(SMALLEST)
+    )
     sums = (np.bincount(home, each, len(specs)) for each in (None, uploads, downloads))
     for name, devices, band, back in zip(scenario.servers, *sums, strict=True):
         if devices:
             each, tasks = rate * weight, rate * weight * devices
             on_device = rate * cycles / group.local.cpu if group.local else None
             sizes = tasks * bits, tasks * cycles, tasks * result
-            yield Flow(group.name, name, each * band, each * back, *sizes, on_device, deadline)
+            yield Flow(
+                group.name, name, each * band, each * back, *sizes, on_device, deadline, tasks
+            )
 
 
 def _radios(scenario: Scenario, group: Devices) -> _Radios:
     sampler, count = Sampler(group, scenario.seed), scenario.count_of(group)
-    noise = np.array([spec.noise for spec in scenario.servers.values()])
+    noise = scenario.noises
     if not group.positioned:
         index = {name: position for position, name in enumerate(scenario.servers)}
-        home = np.repeat([index[name] for name in scenario.copies_of(group)], count)
+        counts = scenario.counts_of(group)
+        home = np.repeat([index[name] for name in scenario.copies_of(group)], counts)
+        if group.failover:
+            faults = {"faults": tuple(lasting_faults(scenario))}
+            lasting = replace(scenario, settings=scenario.settings.model_copy(update=faults))
+            at_last = np.full(len(home), scenario.horizon)
+            home = Failover(lasting).homes(at_last, home, numbers_in_copies(counts))
         return _Radios(home, *sampler.radios(noise[home], {}), 1.0)
     looks = min(_MOST_LOOKS, max(_MOST_POSITIONS // count, 1))
     start, end = group.presence(scenario.horizon)
@@ -172,7 +188,8 @@ def _seconds_a_bit(group: Devices, band: Floats, snr: Floats) -> Floats:
     seconds, used = np.zeros(len(band)), band > 0
     fades = _FADES if group.fading == "rayleigh" else np.ones(1)
     for fade in fades:
-        seconds[used] += 1 / full_rate(band[used], np.maximum(snr[used] * fade, 1e-30))
+        faded = np.nan_to_num(snr[used] * fade, nan=1.0)  # as on an uplink
+        seconds[used] += 1 / full_rate(band[used], np.maximum(faded, 1e-30))
     return seconds / len(fades)
 
 
@@ -186,4 +203,4 @@ def _mean(value: Any) -> float:
             return (value.low + value.high) / 2
         case values.Empirical():
             return float(np.average(value.values, weights=value.weights))
-    return float(getattr(value, "mean", value))
+    return float(getattr(value, "mean", value) or 0.0)

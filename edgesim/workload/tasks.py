@@ -1,17 +1,22 @@
 """All the tasks of a scenario as one stream of chunks."""
 
+from functools import cached_property
+
 import numpy as np
 from numpy.typing import NDArray
 
+from allocators.core.physics import Floats
 from edgesim.scenario import Scenario
 from edgesim.scenario.keys.sources import Devices, Trace
 from edgesim.workload.arrivals import BLOCK, arrivals
 from edgesim.workload.boundaries import Boundaries
-from edgesim.workload.columns import ARRIVAL, DEVICE, GROUP, SENDER, SERVER, WIDTH
-from edgesim.workload.devices import first_senders
+from edgesim.workload.columns import ARRIVAL, CYCLES, DEVICE, GROUP, SENDER, SERVER, WIDTH
+from edgesim.workload.devices import first_senders, numbers_in_copies
+from edgesim.workload.failover import Failover
 from edgesim.workload.handover import Homes
 from edgesim.workload.merging import Blocks, merge
 from edgesim.workload.sampler import Sampler
+from edgesim.workload.spread import Factors
 
 
 class Workload:
@@ -20,13 +25,11 @@ class Workload:
     def __init__(self, scenario: Scenario) -> None:
         self._scenario, self._boundaries = scenario, Boundaries(scenario)
         settings = scenario.settings
-        self._noise = np.array([server.noise for server in scenario.servers.values()])
-        groups = [group.name for group in settings.devices]
+        groups = [name for source in settings.sources for name in scenario.groups_of(source)]
         devices = list(map(str, range(max(map(scenario.count_of, settings.devices), default=0))))
         for group in settings.devices:
             devices += self._listed(group)
         for trace in settings.traces:
-            groups += self._names(trace, "group")
             devices += self._names(trace, "device")
         self.groups: list[str] = list(dict.fromkeys(groups))
         self.devices: list[str] = list(dict.fromkeys(devices))  # a group's are "0", "1", ...
@@ -40,39 +43,54 @@ class Workload:
             )
         }
 
-    def chunks(self) -> Blocks:
+    def chunks(self, work: float = 1.0) -> Blocks:
         """The tasks in time order; ties go by the scenario's order, groups before traces."""
         settings = self._scenario.settings
         sources = [*map(self._drawn, settings.devices), *map(self._replayed, settings.traces)]
         for rows in merge(sources):
+            rows[:, CYCLES] *= work
             for first in range(0, len(rows), BLOCK):
                 yield rows[first : first + BLOCK]
 
     def _drawn(self, group: Devices) -> Blocks:
-        scenario, sampler = self._scenario, Sampler(group, self._scenario.seed)
-        count, copies = scenario.count_of(group), scenario.copies_of(group)
+        scenario, sampler = self._scenario, self._sampler(group)
+        counts, copies = scenario.counts_of(group), scenario.copies_of(group)
         listed, first = self._listed(group), first_senders(scenario).get(group.name)
-        device_of = self._indices_of("device", listed) if listed else np.arange(count)
+        number = numbers_in_copies(counts)
+        device_of = self._indices_of("device", listed) if listed else number
         if group.positioned:
-            homes, noise = Homes(scenario, group), np.ones(count)
+            homes, noise = Homes(scenario, group), np.ones(len(number))
         else:
-            server_of = np.repeat(self._indices_of("server", copies), count)
-            noise = self._noise[server_of]
+            server_of = np.repeat(self._indices_of("server", copies), counts)
+            # Devices that can change their server keep their gain, and meet its noise.
+            noise = np.ones(len(number)) if group.failover else scenario.noises[server_of]
         power, snr = sampler.radios(noise, {})
-        for block in arrivals(group, count, copies, scenario.horizon, sampler.stream):
+        factors = group.spread and Factors(group.spread, sampler.stream)
+        for block in arrivals(group, counts, copies, scenario.horizon, sampler.stream):
             times, senders = self._boundaries.snap(block[:, 0]), block[:, 1].astype(np.intp)
             if group.positioned:
                 times, senders, servers, gain = homes.at(times, senders)
-                ratios = snr[senders] * gain / self._noise[servers]
+                ratios = snr[senders] * gain / scenario.noises[servers]
+            elif group.failover:
+                servers = self._failover.homes(times, server_of[senders], number[senders])
+                ratios = snr[senders] / scenario.noises[servers]
             else:
                 servers, ratios = server_of[senders], snr[senders]
             tasks = np.empty((len(times), WIDTH))
             tasks[:, ARRIVAL], tasks[:, SERVER] = times, servers
             tasks[:, GROUP] = self._indices["group"][group.name]
-            tasks[:, DEVICE] = device_of[senders % count]
+            tasks[:, DEVICE] = device_of[senders]
             tasks[:, SENDER] = -1 if first is None else first + senders
-            sampler.fill(tasks, power[senders], ratios, {})
+            columns = {"spread": factors.following(times)} if factors else {}
+            sampler.fill(tasks, power[senders], ratios, columns)
             yield tasks
+
+    @cached_property
+    def _failover(self) -> Failover:
+        return Failover(self._scenario)
+
+    def _sampler(self, source: Devices | Trace) -> Sampler:
+        return Sampler(source, self._scenario.seed, self._scenario.reference_speed)
 
     def _listed(self, group: Devices) -> list[str]:
         """The names of a group's devices, if a file gives them."""
@@ -80,7 +98,10 @@ class Workload:
         return fleet.names[: group.count] if fleet else []
 
     def _replayed(self, trace: Trace) -> Blocks:
-        sampler, rows = Sampler(trace, self._scenario.seed), self._scenario.trace_rows[trace.name]
+        sampler, rows = self._sampler(trace), self._scenario.trace_rows[trace.name]
+        known, variants = self._indices["group"], trace.variants
+        samplers = {known[name]: self._sampler(variants[name]) for name in variants.keys() & known}
+        numbers = rows.numbers | self._spreads(trace)
         count = rows.count_before(self._scenario.duration)
         indices = {key: self._indices_of(key, self._names(trace, key)) for key in self._indices}
         origin = trace.window.start / trace.speedup if trace.window else 0.0
@@ -91,10 +112,31 @@ class Workload:
             for key, column in (("server", SERVER), ("group", GROUP), ("device", DEVICE)):
                 codes = rows.labels[key][1][part] if key in rows.labels else 0
                 tasks[:, column] = indices[key][codes]
-            columns = {key: values[part] for key, values in rows.numbers.items()}
-            noise = self._noise[tasks[:, SERVER].astype(np.intp)]
+            columns = {key: values[part] for key, values in numbers.items()}
+            noise = self._scenario.noises[tasks[:, SERVER].astype(np.intp)]
             sampler.fill(tasks, *sampler.radios(noise, columns), columns)
+            for group, own in samplers.items():
+                changed = tasks[members := tasks[:, GROUP] == group]
+                own.fill_service(changed, {key: each[members] for key, each in columns.items()})
+                tasks[members] = changed
             yield tasks[tasks[:, ARRIVAL] < (self._scenario.duration or np.inf)]
+
+    def _spreads(self, trace: Trace) -> dict[str, Floats]:
+        """As one more column. All its groups drift together, as they would on one machine."""
+        rows = self._scenario.trace_rows[trace.name]
+        spreads = {name: own.spread for name, own in (trace.groups or {}).items() if own.spread}
+        if not (trace.spread or spreads):
+            return {}
+        factors, rest = np.ones(len(rows.times)), np.ones(len(rows.times), bool)
+        parts = []
+        for code, name in enumerate(self._scenario.groups_of(trace)):
+            if name in spreads:
+                parts.append((spreads[name], members := rows.labels["group"].codes == code))
+                rest &= ~members
+        for spread, members in [*parts, (trace.spread, rest)] if trace.spread else parts:
+            drawn = Factors(spread, self._sampler(trace).stream)
+            factors[members] = drawn.of_trace(rows.times, members)
+        return {"spread": factors}
 
     def _names(self, trace: Trace, key: str) -> list[str]:
         """The servers, groups or devices that a trace's rows belong to."""

@@ -8,6 +8,8 @@ from edgesim.results.replays import Replay, are_noise
 _TITLES = {
     "none": "As it ran",
     "cpu": "Twice the CPU",
+    "cores": "Twice the cores",
+    "queue": "Twice the room for tasks",
     "bandwidth": "Twice the bandwidth",
     "downlink": "Twice the downlink",
     "storage": "Twice the storage",
@@ -24,6 +26,8 @@ _ALIKE = 0.1  # of the violations: a change by less is called little
 def title(replay: Replay, replays: list[Replay]) -> str:
     """Which CPU or band is meant goes without saying, unless another was tried too."""
     tried = {other.change for other in replays}
+    if replay.change == "cpu" and "cores" in tried:
+        return "Cores twice as fast"
     if replay.change == "cpu" and tried & {"cloud", "device"}:
         return "Twice the edge servers' CPU"
     if replay.change == "bandwidth" and "downlink" in tried:
@@ -78,7 +82,8 @@ def cost_of_bcfl(replays: list[Replay]) -> Iterator[Finding]:
     else:
         yield found("bcfl.helped" if more else "bcfl.same", count=-more)
     own = (run.energy - run.mec_energy) - (without.energy - without.mec_energy)
-    yield found("bcfl.energy", own=own, tasks=run.mec_energy, without=without.mec_energy)
+    if run.energy:
+        yield found("bcfl.energy", own=own, tasks=run.mec_energy, without=without.mec_energy)
 
 
 def _named(replay: Replay, replays: list[Replay]) -> str:

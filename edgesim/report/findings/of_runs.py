@@ -99,7 +99,8 @@ def hot_spots(pooled: PooledRuns) -> Iterator[Finding]:
 def costs(pooled: PooledRuns) -> Iterator[Finding]:
     """A single run's energy, latency and places."""
     summary = pooled.runs[0].summary
-    yield found("energy.used", joules=summary.energy.total, service=service(pooled.service)[1:])
+    if summary.has_energy:
+        yield found("energy.used", joules=summary.energy.total, service=service(pooled.service)[1:])
     if summary.tasks:
         p95 = summary.latency.p95
         yield found("latency.none") if p95 is None else found("latency.p95", seconds=p95)
@@ -113,7 +114,8 @@ def costs(pooled: PooledRuns) -> Iterator[Finding]:
             for place, count in (+Counter(summary.placed)).most_common()
         ]
         yield found("places.placed", name=summary.placement, shares=shares)
-        yield found("places.owners", **dict(summary.energy_of))
+        if summary.has_energy:
+            yield found("places.owners", **dict(summary.energy_of))
 
 
 def solver(pool: Sequence[PooledRuns]) -> Iterator[Finding]:

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from edgesim.report.findings.finding import Finding, found
+from edgesim.report.findings.of_targets import goal
 from edgesim.results.schemas import MOST, Answer, Document
-from edgesim.results.target import BROKEN, TOO_FEW, UNDECIDED
-from edgesim.wording import MISSING, NO_BREAK, shortened, unit_for
+from edgesim.results.target import BROKEN, TOO_FEW, UNDECIDED, is_above
+from edgesim.wording import MISSING, NO_BREAK, listed, percent, quoted, shortened, unit_for
 
 _UNANSWERED = {BROKEN: "answer.broken", UNDECIDED: "answer.undecided"}
 
@@ -15,6 +16,16 @@ _UNANSWERED = {BROKEN: "answer.broken", UNDECIDED: "answer.undecided"}
 @dataclass(frozen=True)
 class Answers:
     document: Document
+
+    @property
+    def target(self) -> str:
+        return goal(self.document["max_violation_rate"], self.document.get("targets", {}))
+
+    @property
+    def goal(self) -> str:
+        """The target, with the failures to survive."""
+        count = self.document.get("survive")
+        return str(found("answer.goal", target=self.target, count=count))
 
     def amount(self, value: float | None) -> str:
         """With all its digits: a rounded answer might not be enough."""
@@ -54,6 +65,7 @@ class Answers:
                 yield self._of(answer, "doubt.broken", values=self.stretches(answer["runs_failed"]))
             if answer["value"] is not None:
                 yield from self._doubts(answer)
+                yield from self._overlooked(answer)
 
     def notes(self) -> Iterator[Finding]:
         """How to read the table."""
@@ -65,6 +77,12 @@ class Answers:
                 yield self._of(answer, "search.fewest", fewest=self._rate_at(answer["lowest"]))
             if (values := answer["too_few_tasks"]) and answer["status"] != TOO_FEW:
                 yield self._of(answer, "search.too_few", values=self.stretches(values))
+        for answer in answers:
+            if group := answer.get("held_back_by"):
+                kind = "search.never" if answer["value"] is None else "search.held_back"
+                yield self._of(answer, kind, group=group)
+            if down := answer.get("worst_failure"):
+                yield self._of(answer, "search.down", down=down, count=self.document["survive"])
         for flag in "tasks_vary", "replayed":
             if any(answer[flag] for answer in answers):
                 yield self._of(answers[0], f"search.{flag}")
@@ -73,7 +91,7 @@ class Answers:
         """With the facts of the search and of this answer."""
         document = self.document
         low, high = map(self.amount, document["range"])
-        common = {"key": document["key"], "target": document["max_violation_rate"], "low": low}
+        common = {"key": document["key"], "target": self.target, "goal": self.goal, "low": low}
         common |= {"high": high, "needed": document["tasks_needed"], "name": answer["allocator"]}
         return Finding(kind, common | {"value": self.amount(answer["value"])} | facts)
 
@@ -104,6 +122,18 @@ class Answers:
             yield self._of(answer, "doubt.dominated")
         if answer["violation_rate"] == 0 and answer["status"] == "found" and not answer["replayed"]:
             yield self._of(answer, "doubt.unseen", tasks=answer["tasks"])
+
+    def _overlooked(self, answer: Answer) -> Iterator[Finding]:
+        target = self.document["max_violation_rate"]
+        rates = {
+            name: own["violation_rate"]
+            for name, own in answer.get("groups", {}).items()
+            if not own["target"]
+        }
+        if over := [name for name in rates if target and is_above(rates[name], target)]:
+            over.sort(key=rates.__getitem__, reverse=True)
+            groups = listed(f"{quoted(name)} ({percent(rates[name])})" for name in over)
+            yield self._of(answer, "doubt.overlooked", groups=groups, limit=target)
 
     def _stretch(self, low: float, high: float) -> str:
         first, last = self.amount(low), self.amount(high)

@@ -76,7 +76,7 @@ def effects(grid: Grid, key: str) -> Iterator[Finding]:
         other=found("step.another") if more else second,
         count=len(moves) > 1 and len(moves),
         rate=_tally([move.of(RATE) for move in moves]),
-        energy=_tally([move.of(ENERGY) for move in moves]),
+        energy=grid.has(ENERGY) and _tally([move.of(ENERGY) for move in moves]),
     )
     if clear := [move for move in moves if move.of(RATE).verdict in CLEAR]:
         yield _largest(grid, max(clear, key=lambda m: abs(m.of(RATE).mean)), len(moves) > 1)
@@ -118,6 +118,8 @@ def rounds(grid: Grid) -> Iterator[Finding]:
 
 
 def energy(grid: Grid) -> Iterator[Finding]:
+    if not grid.has(ENERGY):
+        return
     ranked = _ranked(grid, ENERGY)
     joules = [point.estimate(name, ENERGY).mean for point, name in ranked]
     shown = [quantity(value, "J") for value in joules]
@@ -148,7 +150,8 @@ def learning(grid: Grid) -> Iterator[Finding]:
         return
     seconds, joules = (partial(quantity, unit=unit) for unit in "sJ")
     yield found("learning.time", goal=goal, extent=_extent(grid, time, seconds))
-    yield found("learning.energy", extent=_extent(grid, measures.ENERGY_TO_TARGET, joules))
+    if grid.has(measures.ENERGY_TO_TARGET):
+        yield found("learning.energy", extent=_extent(grid, measures.ENERGY_TO_TARGET, joules))
     if short := len(learners) - len(reached):
         yield found("learning.short", short=short, cases=len(learners))
 

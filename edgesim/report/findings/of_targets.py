@@ -1,21 +1,27 @@
 """Which settings keep violations within `--max-violation-rate`, as far as the intervals tell."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 from edgesim.report.findings.finding import Finding, found
 from edgesim.report.findings.of_comparisons import bcfl_lost
 from edgesim.report.grid_labels import point_phrase, preposition
 from edgesim.results.grid import Case, Grid
+from edgesim.results.schemas import Summary
 from edgesim.results.target import (
+    FAILS,
     MET,
     MISSED,
     OVERLOADED,
     TOO_FEW,
     UNSURE,
+    deciding,
+    demands,
+    is_above,
+    overlooked,
     why_overloaded,
     why_too_few,
 )
-from edgesim.wording import listed
+from edgesim.wording import exact_percent, listed, quoted
 
 _IN_ORDER = (MET, UNSURE, OVERLOADED, MISSED)
 _NAMED = 6  # settings in a sentence
@@ -23,9 +29,12 @@ _NAMED = 6  # settings in a sentence
 
 def findings(grid: Grid) -> Iterator[Finding]:
     """Who meets the target and where, and then any reason for doubt."""
-    if (target := grid.manifest.max_violation_rate) is None:
+    if not grid.is_judged:
         return
-    yield from _across(grid, target) if grid.manifest.vary else [_among(grid, target)]
+    target = grid.manifest.max_violation_rate
+    asked = goal(target, grid.targets, "violations")
+    yield from _across(grid, asked) if grid.manifest.vary else [_among(grid, asked)]
+    yield from _of_groups(grid)
     met, overloaded, unsure = (_cases(grid, word) for word in (MET, OVERLOADED, UNSURE))
     if starving := dict.fromkeys(name for point, name in met if bcfl_lost(point, name)):
         yield found("target.at_a_cost", names=list(starving))
@@ -35,10 +44,54 @@ def findings(grid: Grid) -> Iterator[Finding]:
         yield found("target.overload", where=where, reason=why_overloaded(point.evidence(name)))
     if any(point.may_hide_backlog(name) for point, name in met):
         yield found("target.unconfirmed")
-    if target and any(grid.verdict(*case) == TOO_FEW for case in unsure):
-        yield found("target.too_few", reason=why_too_few(target))
+    limits = (limit for p, name in unsure for *_, limit in demands(p.evidence(name), target))
+    least = min(limits, default=0.0)
+    if least and any(grid.verdict(*case) == TOO_FEW for case in unsure):
+        yield found("target.too_few", reason=why_too_few(least))
     elif unsure:
-        yield found("target.unsure" if target else "target.zero")
+        yield found("target.zero" if target == 0 else "target.unsure")
+
+
+def goal(target: float | None, groups: Mapping[str, float | None], noun: str = "") -> str:
+    """As in "1% violations in all and 0.1% for “web”". A group's is None where it varies."""
+    parts = [] if target is None else [[exact_percent(target), "in all" if groups else ""]]
+    for name, own in groups.items():
+        parts.append([exact_percent(own) if own else "its own limit", f"for {quoted(name)}"])
+    parts[0].insert(1, noun if parts[0][0].endswith("%") else "")
+    return listed((" ".join(filter(None, part)) for part in parts), most=_NAMED)
+
+
+def of_run(summary: Summary) -> Iterator[Finding]:
+    """The groups whose rate in one run is above their own target."""
+    over = [
+        found("target.own", name=name, rate=own.violation_rate, target=own.target)
+        for name, own in summary.groups.items()
+        if own.target and is_above(own.violation_rate, own.target)
+    ]
+    if over:
+        yield found("target.run", groups=listed(map(str, over)))
+
+
+def _of_groups(grid: Grid) -> Iterator[Finding]:
+    """Those that the total hides, and those that miss their own target: each at its worst."""
+    target = grid.manifest.max_violation_rate
+    worst: dict[tuple[str, str], list[tuple[float, Case]]] = {}
+    for point, name in grid.cases:
+        evidence = point.evidence(name)
+        for group, rate in overlooked(evidence, target).items():
+            worst.setdefault(("target.overlooked", group), []).append((rate, (point, name)))
+        decided_by, verdict = deciding(evidence, target)
+        if decided_by and verdict == FAILS:
+            rate = evidence.groups[decided_by].rate
+            worst.setdefault(("target.group", decided_by), []).append((rate, (point, name)))
+    for (kind, group), cases in sorted(worst.items(), key=lambda item: -max(r for r, _ in item[1]))[
+        :_NAMED
+    ]:
+        rate, (point, name) = max(cases, key=lambda case: case[0])
+        where = f"{preposition(grid)} {point_phrase(grid, point)}" if point.values else ""
+        yield found(
+            kind, group=group, rate=rate, name=name, where=where, more=len(cases) - 1, target=target
+        )
 
 
 def _cases(grid: Grid, standing: str) -> list[Case]:
@@ -51,7 +104,7 @@ def _load(case: Case) -> float:
     return overload.load if overload else 0.0
 
 
-def _among(grid: Grid, target: float) -> Finding:
+def _among(grid: Grid, target: str) -> Finding:
     point, everyone = grid.points[0], grid.manifest.allocators
     standings = [
         found("target.standing", word=word, names=names)
@@ -61,7 +114,7 @@ def _among(grid: Grid, target: float) -> Finding:
     return found("target.among", target=target, standings=standings)
 
 
-def _across(grid: Grid, target: float) -> Iterator[Finding]:
+def _across(grid: Grid, target: str) -> Iterator[Finding]:
     alike: dict[str, list[str]] = {}
     met: dict[str, list[str]] = {}
     for name in grid.manifest.allocators:

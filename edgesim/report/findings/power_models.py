@@ -15,7 +15,7 @@ _MOST_KINDS = 4  # that are named for one model
 def facts(kind: Mapping[str, Any]) -> list[str]:
     """The model, then the cores if there are several, and any measurement."""
     model = "paper's" if kind["model"] == "paper" else shortened(kind["model"])
-    known = [f"the {model} model"]
+    known = ["no power model" if model == "none" else f"the {model} model"]
     if kind["cores"] > 1:
         known.append(counted(kind["cores"], "core"))
     if source := kind["measured"] and shortened(kind["measured"]):
@@ -23,14 +23,18 @@ def facts(kind: Mapping[str, Any]) -> list[str]:
     return known
 
 
-def findings(kinds: Kinds, allocators: Iterable[str] = ()) -> Iterator[Finding]:
-    """Which models were used, and which of these built-in allocators plan for another."""
+def findings(
+    kinds: Kinds, allocators: Iterable[str] = (), unmodelled: Iterable[str] = ()
+) -> Iterator[Finding]:
+    """Which models were used or are lacking, and which of these allocators plan for another."""
     from allocators.loading.registry import PAPERS_SOLVERS  # here, so that --help stays quick
 
     kinds = list(kinds)
     names = dict.fromkeys(kind["model"] for kind in kinds)
     models = [_model([kind for kind in kinds if kind["model"] == name]) for name in names]
-    yield found("power.rests", count=len(models) > 1 and len(models), models=models)
+    if list(names) != ["none"]:
+        yield found("power.rests", count=len(models) > 1 and len(models), models=models)
+    yield from (found(f"power.no_{name}", some=len(names) > 1) for name in unmodelled)
     unaware = [name for name in dict.fromkeys(allocators) if name in PAPERS_SOLVERS]
     if unaware and any(kind["model"] != "paper" or kind["cores"] > 1 for kind in kinds):
         yield found("power.unaware", names=unaware)

@@ -18,6 +18,7 @@ def detail_sections(pool: Sequence[PooledRuns], findings: Sequence[Finding]) -> 
     """Each opens with the findings of its topics."""
     about = partial(paragraphs, findings)
     latency = task_plots.latency(pool), task_plots.lateness(pool), task_tables.percentiles(pool)
+    has_energy = any(pooled.has_energy for pooled in pool)
     energy = server_plots.energy_by_component(pool)
     uses = [server_plots.resource_use(pool, resource) for resource in ("band", "cpu")]
     return [
@@ -26,7 +27,10 @@ def detail_sections(pool: Sequence[PooledRuns], findings: Sequence[Finding]) -> 
         Chapter("Places, stages and links", [*about("places"), *_ways(pool)]),
         Chapter("The worst tasks", _worst(pool)),
         Chapter("Latency", [*about("latency"), *latency]),
-        Chapter("Energy and resources", [*about("hindsight"), energy, *uses]),
+        Chapter(
+            "Energy and resources" if has_energy else "Resources",
+            [*about("hindsight"), energy, *uses],
+        ),
         Chapter("BCFL rounds", [*about("rounds", "learning"), *_rounds(pool)]),
     ]
 
@@ -82,7 +86,7 @@ def _rounds(pool: Sequence[PooledRuns]) -> list[Block]:
     ]
 
 
-def reading_notes(warmup: float, *more: str) -> Chapter:
+def reading_notes(pool: Sequence[PooledRuns], *more: str) -> Chapter:
     notes = [
         "A violation is a task that finished late, was dropped unfinished, or was rejected by a "
         "server. Latency runs from arrival to finish, so only finished tasks have one.",
@@ -93,7 +97,9 @@ def reading_notes(warmup: float, *more: str) -> Chapter:
         "MEC is the tasks that devices offload. BCFL is the servers' blockchain-based federated "
         "learning, which takes its bandwidth and CPU from the same allocator.",
     ]
-    if warmup:
+    if not any(pooled.has_energy for pooled in pool):
+        del notes[1]
+    if warmup := pool[0].runs[0].summary.warmup:
         notes.append(
             f"Tasks and rounds that began in the warm-up, the first {quantity(warmup, 's')}, "
             "are left out of every count. Learning counts from the very start."

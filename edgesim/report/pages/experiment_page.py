@@ -15,6 +15,7 @@ from edgesim.report.plots.looks import colours_of
 from edgesim.report.plots.sweep_gallery import gallery
 from edgesim.report.tables import gap_tables, ways
 from edgesim.report.tables.figure_tables import by_value, main_table, scheme_table
+from edgesim.report.tables.group_tables import groups_of_experiment
 from edgesim.report.tables.table import Cell, Record, Table
 from edgesim.results.experiment import SavedExperiment
 from edgesim.results.grid import Grid, Point
@@ -25,7 +26,7 @@ from edgesim.wording import counted, quoted, shortened
 # The kinds of finding that may open the page, from the most important down.
 _LEADING = """
     notice.failed notice.one_replication notice.old
-    target.among target.across target.summary target.nowhere
+    target.among target.across target.summary target.nowhere target.group target.overlooked
     rate.uncounted rate.zero rate.alike rate.lowest rate.zero_everywhere rate.flat rate.range
     rounds.lost rounds.worst energy.least energy.of_best energy.range rate.worse energy.saving
     rate.leader cause.common cause.all cause.most
@@ -50,12 +51,13 @@ def experiment_page(experiment: SavedExperiment) -> Page:
     sections, unshown = (_sweep if manifest.vary else _comparison)(experiment, point, pool)
     sections[1:1] = [
         Chapter("Schemes", [scheme_table(manifest.schemes)]),
+        Chapter("Groups", [groups_of_experiment(experiment, colours_of(experiment.kinds))]),
         Chapter("Failed runs", [_failures(experiment)]),
     ]
     return Page(
         f"Latency violations in {quoted(manifest.scenario)}",
         " · ".join(["Sweep" if manifest.vary else "Comparison", *extent(experiment)]),
-        [*sections, reading_notes(pool[0].runs[0].summary.warmup, _INTERVALS, _POOLED)],
+        [*sections, reading_notes(pool, _INTERVALS, _POOLED)],
         unshown,
     )
 
@@ -76,7 +78,7 @@ def _sweep(
     lead, rest = leading([*_of_all(experiment), *_across(experiment)], _LEADING)
     colours, plots = colours_of(experiment.kinds), gallery(experiment)
     tables = {own.name: by_value(experiment, own.name, colours) for own in experiment.measures}
-    first = tables.pop(RATE if RATE in tables else ENERGY)
+    first = tables.pop(next(iter(tables)))
     folded = [
         replace(tables.pop(m.name), folded=True) for m in experiment.columns if m.name in tables
     ]
@@ -133,15 +135,18 @@ def _of_all(experiment: SavedExperiment) -> Iterator[Finding]:
         open_run(own[min(own)]).summary for p in experiment.points for own in p.folders.values()
     ]
     kinds = [dict(kind) for run in runs for kind in run.processors]
-    yield from power_models.findings(kinds, [run.allocator for run in runs])
+    yield from power_models.findings(
+        kinds, [run.allocator for run in runs], experiment.manifest.unmodelled
+    )
 
 
 def _of_one(point: Point, pool: list[PooledRuns]) -> Iterator[Finding]:
     yield from of_comparisons.violations(point)
     yield from of_runs.causes(pool)
     yield from of_runs.rounds_of_several(pool)
-    yield from of_comparisons.energy(point, pool[0].noun)
-    yield from of_comparisons.twins(point)
+    if any(pooled.has_energy for pooled in pool):
+        yield from of_comparisons.energy(point, pool[0].noun)
+        yield from of_comparisons.twins(point)
     yield from of_runs.solver(pool)
 
 
@@ -154,7 +159,7 @@ def _across(grid: Grid) -> Iterator[Finding]:
 
 
 def _trade_offs(experiment: SavedExperiment, point: Point) -> list[Plot]:
-    figures = ENERGY, *experiment.manifest.metrics
+    figures = filter(experiment.has, [ENERGY, *experiment.manifest.metrics])
     return [plot for name in figures if (plot := against_violations(experiment, point, name))]
 
 

@@ -2,10 +2,12 @@
 
 from collections.abc import Iterator
 
-from edgesim.report.findings import of_replays, of_runs, power_models
+from edgesim.report.findings import of_measurements, of_replays, of_runs, of_targets, power_models
 from edgesim.report.findings.finding import Finding, leading, paragraphs
 from edgesim.report.pages.details import detail_sections, reading_notes
 from edgesim.report.pages.page import Chapter, Page, opening
+from edgesim.report.plots.task_plots import beside_measured
+from edgesim.report.tables.group_tables import groups_of_run, measured_table
 from edgesim.report.tables.replay_blocks import replay_table
 from edgesim.report.tables.table import Table
 from edgesim.results.pooled_runs import PooledRuns, SavedRun, gather
@@ -13,7 +15,7 @@ from edgesim.results.replays import Replay, are_noise, read_replays
 from edgesim.results.schemas import Summary
 from edgesim.wording import counted, number, percent, quantity, quoted, shortened
 
-_RATE = ("rate.no_tasks", "rate.all_met", "rate.missed", "energy.used")
+_RATE = "rate.no_tasks rate.all_met rate.missed target.run measured.p95 energy.used".split()
 _REMEDY, _CAUSE = ("replay.best", "replay.nothing"), ("cause.all", "cause.most")
 _FURTHER = ("rounds.ended", "latency.p95", "latency.none")
 _ONE_SEED = (
@@ -31,16 +33,23 @@ def run_page(run: SavedRun) -> Page:
     sections += detail_sections([pooled], rest)
     is_telling = bool(replays) and not are_noise(replays)
     sections.insert(1 if is_telling else len(sections), Chapter("Replays", replayed))
+    measured = [*paragraphs(rest, "measured"), measured_table(summary), beside_measured([pooled])]
+    sections[1:1] = [
+        Chapter("Measured and simulated", measured),
+        Chapter("Groups", [groups_of_run(summary)]),
+    ]
     return Page(
         f"Latency violations in {quoted(summary.scenario)}",
         " · ".join(_facts(summary)),
-        [*sections, reading_notes(summary.warmup, _ONE_SEED)],
+        [*sections, reading_notes([pooled], _ONE_SEED)],
     )
 
 
 def _findings(pooled: PooledRuns, replays: list[Replay]) -> Iterator[Finding]:
     summary = pooled.runs[0].summary
     yield of_runs.violations(summary)
+    yield from of_targets.of_run(summary)
+    yield from of_measurements.findings(summary)
     yield from of_runs.causes([pooled])
     if replays:
         yield from of_replays.remedies(replays)
@@ -49,7 +58,9 @@ def _findings(pooled: PooledRuns, replays: list[Replay]) -> Iterator[Finding]:
     yield from of_runs.costs(pooled)
     yield from of_runs.rounds_of_one(pooled)
     yield from of_runs.solver([pooled])
-    yield from power_models.findings(map(dict, summary.processors), [summary.allocator])
+    yield from power_models.findings(
+        map(dict, summary.processors), [summary.allocator], summary.unmodelled
+    )
 
 
 def _may_lead(pooled: PooledRuns, replays: list[Replay]) -> list[str]:
@@ -58,6 +69,7 @@ def _may_lead(pooled: PooledRuns, replays: list[Replay]) -> list[str]:
         return [*_RATE, *_CAUSE, *_FURTHER]
     helpful = {replay.change for replay in of_replays.most_helpful(replays)}
     causes = {cause for cause, _ in pooled.tasks.causes.most_common(1)}
+    helpful |= {"cpu"} if "cores" in helpful else set()
     misleads = causes & {"cpu", "bandwidth", "downlink"} and not causes & helpful
     return [*_RATE, *_REMEDY, *(() if misleads else _CAUSE), *_FURTHER]
 
@@ -83,9 +95,13 @@ def _figures(summary: Summary) -> Table:
         ["Their median", quantity(latency.p50, "s")],
         ["Their 95th percentile", quantity(latency.p95, "s")],
         ["Their 99th percentile", quantity(latency.p99, "s")],
-        ["Total energy", quantity(summary.energy.total, "J")],
-        ["Energy over bound", number(summary.energy_over_bound)],
+        [
+            "Total energy",
+            quantity(summary.energy.total, "J") if summary.has_energy else "not modelled",
+        ],
     ]
+    if summary.has_energy:
+        rows.append(["Energy over bound", number(summary.energy_over_bound)])
     if summary.bcfl and summary.bcfl.rounds:
         rows.append(["BCFL rounds on time", f"{summary.bcfl.on_time:,} of {summary.bcfl.rounds:,}"])
     return Table(["Figure", "Value"], rows, name="summary")

@@ -1,5 +1,7 @@
 """The page for a search."""
 
+import math
+
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
@@ -11,7 +13,7 @@ from edgesim.report.pages.page import Chapter, Page, Plot, opening
 from edgesim.report.plots import style
 from edgesim.report.plots.looks import Look, looks_of
 from edgesim.report.plots.scales import fit_scale
-from edgesim.report.tables.answer_table import answer_table
+from edgesim.report.tables.answer_table import answer_table, groups_at_answers
 from edgesim.report.tables.figure_tables import scheme_table
 from edgesim.results.loading import SavedSearch, unreadable_search
 from edgesim.results.schemas import Document
@@ -34,12 +36,16 @@ def _page(document: Document, trials: pd.DataFrame) -> Page:
     findings = answers.headline()
     rest = [*findings[MOST_LEADING:], *answers.cautions(), *answers.warnings()]
     blocks = opening(findings[:MOST_LEADING], answer_table(answers), rest)
-    blocks += [_whole_range(document, trials), _close_view(document, trials)]
+    blocks += [
+        groups_at_answers(answers),
+        _whole_range(document, trials),
+        _close_view(document, trials),
+    ]
     return Page(
         f"Sizing {document['key']} in {document['scenario']}",
         f"{low} to {high}, {document['replications']:,} replications, seed {document['seed']}. "
-        "A value passes if its whole 95% interval is under "
-        f"{exact_percent(document['max_violation_rate'])}, and its load can be sustained.",
+        f"A value passes if its whole 95% interval is under {answers.goal}, and its load can be "
+        "sustained.",
         [
             Chapter("Answer", blocks),
             Chapter("Schemes", [scheme_table(document.get("schemes", {}))]),
@@ -55,7 +61,7 @@ def _whole_range(document: Document, trials: pd.DataFrame) -> Plot | None:
 def _close_view(document: Document, trials: pd.DataFrame) -> Plot | None:
     """The search crowds its values around the answers, where the whole range cannot part them."""
     found = [a["allocator"] for a in document["answers"] if a["status"] == "found"]
-    ratios = trials["violation_rate"] / document["max_violation_rate"]
+    ratios = trials["violation_rate"] / (document["max_violation_rate"] or math.inf)
     near = trials[trials["allocator"].isin(found) & ratios.between(1 / _NEAR, _NEAR)]
     if not 1 < len(near) < len(trials):
         return None
@@ -85,13 +91,19 @@ def _plot(
     if (over := trials[trials["verdict"] == OVERLOADED]).size:
         at = over["value"] / size, 100 * over["violation_rate"]
         entries.append((axes.plot(*at, "kx", markersize=5, clip_on=False)[0], OVERLOADED))
-    target = 100 * document["max_violation_rate"]
-    line = axes.axhline(target, color=style.GREY, linestyle="--", linewidth=0.9)
+    if "group" in trials and (held := trials[trials["group"].fillna("") != ""]).size:
+        at = held["value"] / size, 100 * held["violation_rate"]
+        mark = axes.plot(*at, "ko", markersize=6, mfc="none", mew=0.6, clip_on=False)[0]
+        entries.append((mark, "a group's own target is not met"))
+    targets = [100 * rate for rate in [document["max_violation_rate"]] if rate]
+    for target in targets:
+        line = axes.axhline(target, color=style.GREY, linestyle="--", linewidth=0.9)
+        entries.append((line, f"target, {exact_percent(target / 100)}"))
     fit_scale(axes.xaxis, trials["value"] / size, from_zero=False)
-    fit_scale(axes.yaxis, [target, *(100 * trials["violation_rate"])])
+    fit_scale(axes.yaxis, [*targets, *(100 * trials["violation_rate"])])
     if isinstance(document["range"][0], int) and axes.get_xscale() == "linear":
         axes.locator_params("x", integer=True)
-    style.add_legend(figure, [*entries, (line, f"target, {exact_percent(target / 100)}")])
+    style.add_legend(figure, entries)
     return style.finish(figure, name, title, caption)
 
 

@@ -19,6 +19,7 @@ _ALLOCATOR_COLOURS = {
     "fixed": "#999933",
     "random": "#882255",
     "edf": "#0077BB",  # from his "vibrant" scheme
+    "fifo": "#CC3311",  # likewise
 }
 # An allocator that is passed as an object or a class goes by the name of its class.
 _BY_CLASS = {path.rpartition(":")[2]: name for name, path in BUILT_IN.items()}

@@ -84,10 +84,10 @@ def _components_of_several(pool: Sequence[PooledRuns], joules: Floats) -> Figure
 
 def resource_use(pool: Sequence[PooledRuns], resource: str) -> Plot | None:
     """`resource` is "band" or "cpu"."""
-    if not any(pooled.usage.any() for pooled in pool):
-        return None
     name = {"band": "Bandwidth", "cpu": "CPU"}[resource]
     columns = [USES.index(f"mec_{resource}"), USES.index(f"bcfl_{resource}")]
+    if not any(pooled.usage[:, :, columns].any() for pooled in pool):
+        return None
     edges = pool[0].usage_edges
     size, unit = unit_for(edges[-1], "s")
     uses = {pooled.allocator: 100 * pooled.usage[:, :, columns] for pooled in pool}
@@ -145,7 +145,7 @@ def _use_of_several(
 def learning_curve(pool: Sequence[PooledRuns], against: str) -> Plot | None:
     """Accuracy against "time" or "energy"."""
     learners = [p for p in pool if p.learning and all(map(len, p.learning))]
-    if not learners:
+    if not learners or (against == "energy" and not any(p.has_energy for p in pool)):
         return None
     curves = [_mean_accuracy(pooled.learning, against) for pooled in learners]
     spent = np.concatenate([x for x, _ in curves])

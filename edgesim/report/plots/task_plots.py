@@ -8,11 +8,13 @@ from matplotlib.axes import Axes
 
 from allocators.core.physics import Floats
 from edgesim.report.causes import CAUSES
+from edgesim.report.findings import of_measurements
 from edgesim.report.pages.page import Plot
 from edgesim.report.plots import style
 from edgesim.report.plots.looks import look_of
 from edgesim.report.plots.scales import fit_scale
 from edgesim.results.pooled_runs import PooledRuns
+from edgesim.results.replays import WORK_MARGIN
 from edgesim.wording import listed, quantity, shortened, unit_for
 
 
@@ -111,6 +113,31 @@ def lateness(pool: Sequence[PooledRuns]) -> Plot | None:
         "violation rate. A curve levels off at the share of tasks that never finished."
     )
     return style.finish(figure, "latency-over-deadline", "Latency over deadline", caption)
+
+
+def beside_measured(pool: Sequence[PooledRuns]) -> Plot | None:
+    """Both tails on a logarithmic scale, where the percentiles that matter can be told apart."""
+    [first, *others] = pool
+    curves = {"Measured": first.tasks.measured.curve(), "Simulated": first.tasks.simulated.curve()}
+    if others or not all(edges.size for edges, _ in curves.values()):
+        return None
+    size, unit = unit_for(max(edges[-1] for edges, _ in curves.values()) / 3, "s")
+    figure, axes = style.new_plot(f"Latency ({unit})", "Tasks that took longer (%)")
+    for (name, (edges, counts)), colour in zip(curves.items(), ("black", "#0077BB"), strict=True):
+        longer = np.maximum(1 - counts / counts[-1], 0.5 / counts[-1])
+        axes.plot(np.r_[0, edges] / size, np.r_[100, 100 * longer], color=colour, label=name)
+    label, figures = f"With {WORK_MARGIN:.0%} less or more work", first.runs[0].summary.measured
+    spans = {
+        y: of_measurements.span(figures[name]) for name, y in (("p50", 50), ("p95", 5), ("p99", 1))
+    }
+    if known := {y: limits for y, limits in spans.items() if limits}:
+        lows, highs = np.array([*known.values()]).T / size
+        axes.hlines([*known], lows, highs, color="#0077BB", alpha=0.35, linewidth=4, label=label)
+    axes.set(yscale="log", ylim=(max(100 / curves["Measured"][1][-1], 0.1), 120), xlim=(0, None))
+    axes.yaxis.set_major_formatter("{x:g}")
+    style.add_legend(figure)
+    caption = "A curve passes 5% at its 95th percentile, and 1% at its 99th."
+    return style.finish(figure, "measured", "Measured and simulated latency", caption)
 
 
 def _lines(pool: Sequence[PooledRuns]) -> dict[str, dict[str, Any]]:

@@ -43,12 +43,13 @@ def main_table(
     if is_named:
         head = manifest.noun if brief else manifest.noun.capitalize()
         columns.append((head, lambda point, name: _label(grid, point, name, colours)))
-    if manifest.max_violation_rate is not None:
+    if grid.is_judged:
         head = f"{'target' if brief else 'Target of'} {target_text(grid)}"
+        head = ("targets" if brief else "Targets") if grid.targets else head
         columns.append((head, lambda point, name: _standing(grid, point, name)))
     for own in measures:
         with_losses = brief and bool(vary) and own.name == ENERGY  # which no split can then part
-        columns.append((own.brief if brief else own.title, _cells(grid, own, with_losses)))
+        columns.append((own.brief if brief else own.title, figure_cells(grid, own, with_losses)))
     texts = [at for at, key in enumerate(vary) if brief or not (at and is_numeric(vary[key]))]
     texts += [len(vary)] if is_named else []
     if vary and not brief:
@@ -78,7 +79,7 @@ def by_value(grid: Grid, figure: str, colours: Mapping[str, str]) -> Table:
     for point in sorted(grid.points, key=lambda p: _place(manifest.vary[key], p.values[key])):
         labels = tuple(setting_text(manifest, other, point.values[other]) for other in others)
         groups.setdefault(labels, []).append(point)
-    cells = _cells(grid, measure)
+    cells = figure_cells(grid, measure)
     rows: list[Row] = [
         [
             *labels,
@@ -151,7 +152,7 @@ def cut(shown: int, rows: int) -> str:
 def _key(grid: Grid, measures: Sequence[Measure]) -> list[str]:
     sentences = ["Under each figure is its 95% interval."] if grid.manifest.replications > 1 else []
     sentences += dict.fromkeys(measure.meaning for measure in measures if measure.meaning)
-    if grid.manifest.max_violation_rate is not None and grid.measure(RATE) in measures:
+    if grid.is_judged and grid.measure(RATE) in measures:
         sentences.append(str(found("target.meaning")))
     return sentences
 
@@ -173,7 +174,7 @@ def _main_cause(point: Point, allocator: str) -> Cell:
     return Cell(max(present, key=counts.__getitem__, default=MISSING))
 
 
-def _cells(grid: Grid, measure: Measure, with_losses: bool = False) -> _Cells:
+def figure_cells(grid: Grid, measure: Measure, with_losses: bool = False) -> _Cells:
     size, unit = unit_of(grid, measure.name)
 
     def text(value: float) -> str:

@@ -38,7 +38,7 @@ def replay_table(replays: list[Replay], summary: Summary) -> Table | None:
             "Rate": percent(replay.violations / summary.tasks),
             "Tasks saved": None if replay.change == "none" else f"{replay.saved:,}",
             "Newly missed": None if replay.change == "none" else f"{replay.newly_missed:,}",
-            "Total energy": quantity(replay.energy, "J"),
+            "Total energy": quantity(replay.energy, "J") if summary.has_energy else None,
             "Rounds on time": f"{replay.rounds_on_time:,} of {rounds:,}"
             if rounds and replay.change != "bcfl"
             else None,

@@ -76,7 +76,7 @@ def learning(pool: Sequence[PooledRuns]) -> Table:
             "Final accuracy": _mean([run.accuracy for run in runs], percent, "no model"),
             "Task violations": percent(pooled.rate),
             f"Time to {goal}": time if has_target else None,
-            "BCFL energy by then": joules if has_target else None,
+            "BCFL energy by then": joules if has_target and pooled.has_energy else None,
         }
         rows.append({**named(pooled), **figures})
     return Table.of(rows, "Learning")

@@ -141,13 +141,18 @@ def worst_tasks(pool: Sequence[PooledRuns]) -> list[Table]:
         f"The latest tasks{scope}",
         "Ranked by latency over deadline.",
     )
+    in_vain = "the energy spent on them in vain, then by " if _has_energy(pool) else ""
     costliest = _listing(
         pool,
         [pooled.tasks.costliest.head(each) for pooled in pool],
         f"The costliest unfinished tasks{scope}",
-        "Ranked by the energy spent on them in vain, then by their cycles.",
+        f"Ranked by {in_vain}their cycles.",
     )
     return [latest, costliest]
+
+
+def _has_energy(pool: Sequence[PooledRuns]) -> bool:
+    return any(pooled.has_energy for pooled in pool)
 
 
 def _listing(
@@ -170,7 +175,8 @@ def _described(task: Mapping[Any, Any], pool: Sequence[PooledRuns]) -> dict[str,
         over = f"{number(ratio)} deadlines" if ratio > 1.01 else "just over"
         record["Latency"] = Cell(quantity(task["latency"], "s"), over)
     else:
-        record["Energy lost"] = Cell(quantity(task["energy"], "J"), task["outcome"])
+        lost = Cell(quantity(task["energy"], "J"), task["outcome"])
+        record |= {"Energy lost": lost} if _has_energy(pool) else {"Outcome": task["outcome"]}
     record["Deadline"] = quantity(task["deadline"], "s")
     held = f"BCFL held {percent(task['bcfl_share'])}" if task["bcfl_share"] > 0 else ""
     record["Cause"] = Cell(CAUSES[task["cause"]].title, held)

@@ -28,6 +28,7 @@ _STAGES = {
     "return": ("Links, back", "#D55E00"),
     "downlink": ("Downlink", "#000000"),
     "device": ("Device's CPU", "#009E73"),
+    "delay": ("Delay", "#999999"),
 }
 
 

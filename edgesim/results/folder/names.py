@@ -48,19 +48,19 @@ _STUDIED = """
 _COMPARED = [*_DETAILS, "energy-against-violations"]
 REPORTS = {
     "run": _report(
-        [*_DETAILS, "worst-task-1", "worst-task-2", "worst-task-3"],
-        ["summary", "what-if", "causes", "stages"],
+        [*_DETAILS, "worst-task-1", "worst-task-2", "worst-task-3", "measured"],
+        ["summary", "what-if", "causes", "stages", "groups", "measured"],
     ),
-    "compare": _report(_COMPARED, ["allocators", "differences", "causes", "stages", "schemes"]),
+    "compare": _report(_COMPARED, "allocators differences causes stages schemes groups".split()),
     "sweep": _report(
         [*_COMPARED, *(f"sweep-{name}" for name in _SWEPT + _SWEPT_TOO)],
         [
-            *"settings causes stages schemes".split(),
+            *"settings causes stages schemes groups".split(),
             *(f"steps-{number}" for number in range(1, 20)),
             *(f"sweep-{name}" for name in _SWEPT),
         ],
     ),
-    "size": _report(["sizing", "sizing-close"], ["answers", "schemes"]),
+    "size": _report(["sizing", "sizing-close"], ["answers", "schemes", "groups"]),
     "reproduce": _report(
         [f"{solver}-{name}" for solver in ("mg-admm", "mc-admm") for name in _STUDIED],
         [],

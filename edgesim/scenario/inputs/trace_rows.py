@@ -22,7 +22,7 @@ from edgesim.scenario.keys.sources import KINDS, Trace
 from edgesim.scenario.keys.values import Column
 from edgesim.scenario.units import TIME_ROUNDING
 
-_READING_KEYS = {"file", "window", "speedup", "skip_bad_rows", *LAYOUT_KEYS}
+_READING_KEYS = {"file", "window", "speedup", "skip_bad_rows", "stamped", *LAYOUT_KEYS}
 _IN_DECIBELS = (units.POWER.noun, units.GAIN.noun)
 _DAY = 86400.0  # seconds
 _COUNT = re.compile(r"(?:\w+[ _])?(?:count|requests|invocations|arrivals|tasks|calls|hits)s?")
@@ -70,6 +70,9 @@ def read_trace(trace: Trace, servers: list[str]) -> TraceRows:
     table.flag(times < 0, trace.time.column, "is before time.origin; give an earlier one")
     skipped = deal_with_bad_rows(table, trace.skip_bad_rows)
     table.warn_of_total("task")
+    if trace.stamped == "end":
+        times = times - numbers["measured"]
+        times -= times[table.good_rows()].min(initial=0.0)  # the first came before the first end
     rows, times = _in_window(times, np.flatnonzero(table.good_rows()), trace)
     _warn_of_stray_times(table, rows, times)
     _warn_of_counts(table, trace.time.column, times)

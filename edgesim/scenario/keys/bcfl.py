@@ -33,15 +33,16 @@ class Bcfl(Section):
     """From one round's start to the next."""
     deadline: PositiveSeconds
     """From a round's start to its commit."""
-    data: Bits
-    """What each server trains on in a round."""
+    data: Bits = 0.0
+    """What each server trains on in a round. `cycles_per_bit` needs it."""
     cycles_per_bit: CyclesPerBit | None = None
     stated_cycles: Cycles | None = Field(None, alias="cycles")
     """Of one server's training in a round."""
     update: Bits
     """The size of a model update, and of a block."""
-    power: PositiveWatts
-    gain: PositiveGain
+    power: PositiveWatts | None = None
+    """The servers' transmit power. A radio needs it, and `gain`."""
+    gain: PositiveGain | None = None
     vote: Bits = 1000.0
     """The size of a consensus message that carries no block."""
     aggregation: CyclesPerBit = 1.0
@@ -56,6 +57,8 @@ class Bcfl(Section):
     def _keys_fit_together(self) -> Self:
         if (self.cycles_per_bit is None) == (self.stated_cycles is None):
             raise KeyProblem("cycles_per_bit", "give exactly one of cycles_per_bit and cycles")
+        if self.cycles_per_bit is not None and "data" not in self.model_fields_set:
+            raise KeyProblem("data", "missing; say how many bits each server trains on")
         if self.cutoff is not None and self.cutoff >= self.deadline:
             raise KeyProblem("cutoff", "leaves no time to agree; make it less than the deadline")
         if self.timeout is not None and self.timeout < 1e-6 * self.deadline:

@@ -5,6 +5,7 @@ import math
 import numbers
 import reprlib
 from collections.abc import Iterable, Mapping
+from decimal import Decimal
 from functools import partial
 from typing import Annotated, Any, get_args
 
@@ -44,10 +45,13 @@ class Section(BaseModel):
 
     def require_one_of(self, *keys: str) -> None:
         """Refuse the table unless exactly one of these keys is set."""
-        given = [key for key in keys if getattr(self, key) is not None]
-        if not given:
+        if all(getattr(self, key) is None for key in keys):
             raise KeyProblem(keys[0], f"missing; give {' or '.join(keys)}")
-        if len(given) > 1:
+        self.refuse_several_of(*keys)
+
+    def refuse_several_of(self, *keys: str) -> None:
+        """Refuse the table if more than one of these keys is set."""
+        if len(given := [key for key in keys if getattr(self, key) is not None]) > 1:
             raise KeyProblem(given[1], f"{given[0]} is set too; keep one of them")
 
 
@@ -109,12 +113,21 @@ def _whole(given: Any) -> int:
     return int(given)  # type: ignore[call-overload, no-any-return]
 
 
+def _part(given: object) -> float:
+    in_percent = isinstance(given, str) and given.strip().endswith("%")
+    number = units.to_si(str(given).strip()[:-1] if in_percent else given, units.NUMBER)
+    if (part := float(Decimal(repr(number)) / 100) if in_percent else number) > 1:
+        raise ValueError(f'{reprlib.repr(given)} is more than all; write it like 0.05 or "5%"')
+    return part
+
+
 Name = Annotated[str, BeforeValidator(to_name, json_schema_input_type=str | int)]
 ColumnRef = Annotated[str | int, BeforeValidator(to_ref)]
 Whole = Annotated[int, Field(ge=0, lt=2**63), BeforeValidator(_whole)]
 Count = Annotated[Whole, Field(ge=1)]
 
 Number = Annotated[float, measures(units.NUMBER)]
+Part = Annotated[float, BeforeValidator(_part, json_schema_input_type=float | str)]
 Seconds = Annotated[float, measures(units.TIME)]
 Rate = Annotated[float, measures(units.RATE)]
 Bits = Annotated[float, measures(units.DATA)]

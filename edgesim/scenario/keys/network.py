@@ -1,6 +1,7 @@
 """The [network] table."""
 
-from typing import Annotated, Literal, Self
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, StrictBool, model_validator
 
@@ -98,6 +99,15 @@ class Topology(Layout, Positions):
     """The column of an edge list that holds one end of each link."""
     target: Labels | None = None
     """The column that holds the other."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _fill_in_kind(cls, given: Any) -> Any:
+        """A number of servers alone means that each is linked to every other."""
+        if isinstance(given, Mapping) and given.get("servers") is not None:
+            stated = any(given.get(key) is not None for key in ("kind", "file", "name", "sites"))
+            return given if stated else {**given, "kind": "complete"}
+        return given
 
     @model_validator(mode="after")
     def _keys_fit_together(self) -> Self:

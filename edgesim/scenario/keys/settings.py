@@ -8,7 +8,15 @@ from pydantic import BeforeValidator, Field, field_validator, model_validator
 from allocators.loading.roles import ALLOCATORS, PLACERS, Role
 from edgesim.scenario.keys.bcfl import Bcfl
 from edgesim.scenario.keys.faults import Fault
-from edgesim.scenario.keys.fields import KeyProblem, Name, PositiveSeconds, Seconds, Section, Whole
+from edgesim.scenario.keys.fields import (
+    KeyProblem,
+    Name,
+    PositiveHertz,
+    PositiveSeconds,
+    Seconds,
+    Section,
+    Whole,
+)
 from edgesim.scenario.keys.network import NetworkSettings, Topology
 from edgesim.scenario.keys.server import ServerChanges, ServerSpec
 from edgesim.scenario.keys.sources import Devices, Trace
@@ -54,6 +62,11 @@ class Settings(Section):
     warmup: Seconds = 0.0
     """Tasks that arrive before this run, but are left out of the summary."""
     seed: Whole = 1
+    population: Whole | None = None
+    """The devices in all, of which groups have a `share`."""
+    reference_speed: PositiveHertz | None = None
+    """At which times become cycles. By default the speed of a core of `[server]` as the file
+    states it, before any override."""
     server: ServerSpec
     servers: dict[Name, ServerChanges] = Field(default_factory=dict)
     network: NetworkSettings = Field(default_factory=NetworkSettings)
@@ -88,6 +101,20 @@ class Settings(Section):
                 if names[source.name] > 1:
                     raise KeyProblem(key, f"{source.name!r} is used twice; give each its own name")
         return self
+
+    @model_validator(mode="after")
+    def _check_shares(self) -> Self:
+        shares = [group.share for group in self.devices if group.share is not None]
+        if shares and self.population is None:
+            raise KeyProblem("population", "missing; a group has a share of it, so give a number")
+        if sum(shares) > 1 + 1e-9:
+            raise KeyProblem("devices", f"the shares add up to {sum(shares):.6g}; give at most 1")
+        return self
+
+    @property
+    def services(self) -> list[Devices | Trace]:
+        """The sources, each followed by what it is for its groups with keys of their own."""
+        return [each for source in self.sources for each in (source, *source.variants.values())]
 
     @property
     def sources(self) -> list[Devices | Trace]:

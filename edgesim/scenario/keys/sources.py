@@ -18,6 +18,7 @@ from edgesim.scenario.keys.fields import (
     KeyProblem,
     Name,
     Number,
+    Part,
     PositiveHertz,
     PositiveMetres,
     PositiveNumber,
@@ -28,8 +29,9 @@ from edgesim.scenario.keys.fields import (
     to_name,
 )
 from edgesim.scenario.keys.movement import Movement, Position, Tracks
+from edgesim.scenario.keys.spread import Spread
 from edgesim.scenario.keys.times import TimeColumn
-from edgesim.scenario.keys.values import Labels, Value, varies
+from edgesim.scenario.keys.values import Column, Labels, Value, varies
 
 MOST_DEVICES_IN_GROUP = 10**6  # on one server
 
@@ -45,7 +47,12 @@ KINDS = {  # of the keys that hold a `Value`
     "gain": units.GAIN.above_zero(),
     "distance": units.DISTANCE,
     "snr": units.GAIN.above_zero(),
+    **dict.fromkeys(("service_time", "overhead", "delay", "measured"), units.TIME),
 }
+WORK_KEYS = ("cycles_per_bit", "cycles", "service_time")  # a source has one of them
+CHANNEL_KEYS = ("gain", "distance", "snr")  # and on a radio one of these, or a position
+
+Time = Annotated[Value, varies(units.TIME)]
 
 
 class PathLoss(Section):
@@ -56,22 +63,48 @@ class PathLoss(Section):
     exponent: Annotated[Number, Field(le=10)] = 3.76
 
 
-class Source(Section):
+class Service(Section):
+    """The work of some tasks, and how soon it is wanted."""
+
+    cycles: Annotated[Value, varies(KINDS["cycles"])] | None = None
+    """A task's CPU cycles. Give this, `cycles_per_bit` or `service_time`."""
+    cycles_per_bit: Annotated[Value, varies(KINDS["cycles_per_bit"])] | None = None
+    service_time: Time | None = None
+    """A task's CPU time on one core, at the core speed that the file states."""
+    overhead: Time | None = None
+    """CPU time that is added to every task."""
+    spread: Spread | None = None
+    """Random factors on the whole of a task's work, which may drift with time."""
+    delay: Time | None = None
+    """A part of the latency that holds no resource, such as the way across the internet."""
+    deadline: Annotated[Value, varies(KINDS["deadline"])] | None = None
+    """From a task's arrival."""
+    max_violation_rate: Annotated[Part, Field(gt=0, lt=1)] | None = None
+    """The group's own target, such as "1%"."""
+
+    def columns(self) -> dict[str, Labels]:
+        """The keys that are read from a file, with their columns."""
+        return {key: value for key, value in self if isinstance(value, Labels)}
+
+    @property
+    def is_timed(self) -> bool:
+        """Whether some of its work is given as a time."""
+        return self.service_time is not None or self.overhead is not None
+
+
+class Source(Service):
     """What device groups and traces share: the size, deadline and radio of their tasks."""
 
     name: Name
     """Labels the tasks in the results, and picks their random streams."""
     data: Annotated[Value, varies(KINDS["data"])]
-    """The size of a task's upload."""
+    """The size of a task's upload. 0 by default, unless the tasks have a radio."""
     result: Annotated[Value, varies(KINDS["result"])] = 0.0
     """The size of what comes back to the device."""
-    cycles: Annotated[Value, varies(KINDS["cycles"])] | None = None
-    """A task's CPU cycles. Give this or `cycles_per_bit`."""
-    cycles_per_bit: Annotated[Value, varies(KINDS["cycles_per_bit"])] | None = None
     deadline: Annotated[Value, varies(KINDS["deadline"])]
     """From a task's arrival."""
-    power: Annotated[Value, varies(KINDS["power"])]
-    """The transmit power."""
+    power: Annotated[Value, varies(KINDS["power"])] | None = None
+    """The transmit power. A radio needs it; without it, the energy of sending is not modelled."""
     gain: Annotated[Value, varies(KINDS["gain"])] | None = None
     """Received over transmitted power. Give this or `distance`."""
     distance: Annotated[Value, varies(KINDS["distance"])] | None = None
@@ -85,20 +118,24 @@ class Source(Section):
 
     @model_validator(mode="before")
     @classmethod
-    def _fill_in_path_loss(cls, given: Any) -> Any:
-        if isinstance(given, Mapping) and any(given.get(key) is not None for key in _RANGED):
-            return {"path_loss": {}, **given}
+    def _fill_in_defaults(cls, given: Any) -> Any:
+        if not isinstance(given, Mapping):
+            return given
+        given = {key: value for key, value in given.items() if value is not None}
+        if given.keys() & _RANGED:
+            given.setdefault("path_loss", {})
+        if not given.keys() & {"cycles_per_bit", "power", *CHANNEL_KEYS}:
+            given.setdefault("data", 0.0)
         return given
 
     @model_validator(mode="after")
     def _check_alternatives(self) -> Self:
-        self.require_one_of("cycles_per_bit", "cycles")
-        radios = [key for key in ("gain", "distance", "snr") if hasattr(self, key)]
+        self.require_one_of(*WORK_KEYS)
         if self.positioned:
-            if stated := [key for key in radios if getattr(self, key) is not None]:
+            if stated := [key for key in self.channel_keys if getattr(self, key) is not None]:
                 raise KeyProblem(stated[0], "follows from the devices' positions; remove it")
             return self
-        self.require_one_of(*radios)
+        self.refuse_several_of(*self.channel_keys)
         if self.path_loss is not None and self.distance is None:
             raise KeyProblem("path_loss", "applies only to a distance; give one, or leave it out")
         return self
@@ -108,9 +145,15 @@ class Source(Section):
         """Whether its devices have places on the map, and so exist once in the whole network."""
         return False
 
-    def columns(self) -> dict[str, Labels]:
-        """The keys that are read from a file, with their columns."""
-        return {key: value for key, value in self if isinstance(value, Labels)}
+    @property
+    def channel_keys(self) -> list[str]:
+        """Those of which a radio needs one."""
+        return [key for key in CHANNEL_KEYS if key in type(self).model_fields]
+
+    @property
+    def variants(self) -> dict[str, "Trace"]:
+        """What it is for each group that has keys of its own."""
+        return {}
 
 
 class LocalCpu(Section):
@@ -126,6 +169,8 @@ class Devices(Source):
 
     count: Annotated[Whole, Field(le=MOST_DEVICES_IN_GROUP)] | None = None
     """The devices on each server, or with positions in all. By default 1, or all in their file."""
+    share: Part | None = None
+    """Its part of `population`, in place of `count`. It is spread evenly over its servers."""
     servers: Annotated[tuple[Name, ...], Field(min_length=1)] | None = None
     """The servers that have a copy of the group. All by default."""
     arrivals: Arrivals
@@ -140,15 +185,20 @@ class Devices(Source):
     """A model, or measured tracks. Without it the devices stand still."""
     hysteresis: Annotated[Decibels, Field(le=300)] | None = None
     """How much better another server's channel must be for a handover; 3 dB by default."""
+    failover: StrictBool | None = None
+    """While their server is down, its devices spread over the nearest live ones."""
 
     @model_validator(mode="before")
     @classmethod
     def _fill_in_count(cls, given: Any) -> Any:
-        if not isinstance(given, Mapping) or given.get("count") is not None:
+        if not isinstance(given, Mapping):
             return given
         tables = given.get("position"), given.get("movement")
         listed = any(isinstance(table, Mapping) and "file" in table for table in tables)
-        return given if listed else {**given, "count": 1}
+        if listed and given.get("share") is not None:
+            raise KeyProblem("share", "a file says which devices there are; use count")
+        counted = any(given.get(key) is not None for key in ("count", "share"))
+        return given if listed or counted else {**given, "count": 1}
 
     @property
     def positioned(self) -> bool:
@@ -162,12 +212,15 @@ class Devices(Source):
             raise KeyProblem("position", "the tracks say where the devices are; remove it")
         if self.hysteresis is not None and not self.positioned:
             raise KeyProblem("hysteresis", "applies only to devices with positions; remove it")
+        if self.failover is False and self.positioned:
+            raise KeyProblem("failover", "devices with positions always use a live server")
         return self
 
     @model_validator(mode="after")
     def _check_group(self) -> Self:
         if columns := list(self.columns()):
             raise KeyProblem(columns[0], "only [[traces]] have columns; give a value or a dist")
+        self.refuse_several_of("count", "share")
         if self.servers and len(set(self.servers)) < len(self.servers):
             raise KeyProblem("servers", "a server is listed twice; list each once")
         _check_span(self.start, self.end)
@@ -199,6 +252,19 @@ Label = Annotated[
 ]
 
 
+class GroupChanges(Service):
+    """How the rows of one group differ from the rest of their trace."""
+
+    @model_validator(mode="after")
+    def _check_values(self) -> Self:
+        self.refuse_several_of(*WORK_KEYS)
+        if columns := list(self.columns()):
+            raise KeyProblem(
+                columns[0], "only the trace itself has columns; give a value or a dist"
+            )
+        return self
+
+
 class Trace(Layout, Source):
     """Tasks read from a table, one per row. Distributions are drawn for each row."""
 
@@ -217,6 +283,29 @@ class Trace(Layout, Source):
     """Divides the arrival times. Deadlines stay as they are."""
     skip_bad_rows: StrictBool = False
     """Leave out and count the rows with a bad cell, rather than stop at the first."""
+    measured: Column | None = None
+    """The latencies that a real server gave, which a run then puts beside its own."""
+    stamped: Literal["start", "end"] | None = None
+    """Whether `time` is when a request came, as by default, or when it ended, `measured` later."""
+    groups: dict[Name, GroupChanges] | None = None
+    """Other work, deadlines or targets for some of the names in the column `group`."""
+
+    @model_validator(mode="after")
+    def _check_trace(self) -> Self:
+        if self.stamped == "end" and self.measured is None:
+            raise KeyProblem("measured", "missing; a request came that long before its end")
+        if self.groups and not isinstance(self.group, Labels):
+            raise KeyProblem("group", "missing; `groups` needs a column, as in { column = NAME }")
+        return self
+
+    @property
+    def variants(self) -> dict[str, "Trace"]:
+        def changed(name: str, own: GroupChanges) -> Trace:
+            keys = {key: value for key, value in own if value is not None}
+            replaced = dict.fromkeys(WORK_KEYS if keys.keys() & WORK_KEYS else ())
+            return self.model_copy(update=replaced | keys | {"name": f"{self.name}/{name}"})
+
+        return {name: changed(name, own) for name, own in (self.groups or {}).items()}
 
 
 def _check_span(start: float, end: float | None) -> None:

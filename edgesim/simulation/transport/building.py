@@ -106,7 +106,7 @@ def _nodes(scenario: Scenario, links: Records) -> Records:
     nodes["downlink"] = len(links) - sites + np.arange(len(nodes))
     specs, first = scenario.hosts.values(), dict[int, int]()
     nodes["like"] = [first.setdefault(id(spec), index) for index, spec in enumerate(specs)]
-    nodes["noise"] = [spec.noise for spec in specs]
+    nodes["noise"] = [spec.noise or math.nan for spec in specs]
     nodes["downlink_band"][:sites] = [spec.downlink or 0.0 for spec in scenario.servers.values()]
     nodes["downlink_power"] = [spec.downlink_power or 0.0 for spec in specs]
     nodes["least_capacity"], nodes["first_end"], nodes["last_planned"] = math.inf, math.inf, NONE

@@ -48,24 +48,26 @@ def take_stock(world: World, network: Network, index: int) -> None:
 @kernel
 def _sum_up(jobs: Records, server: Record, node: Record, gone_by: float) -> None:
     """Without the jobs whose computing ends by that time."""
-    count, first_end = 0, math.inf
+    count, tasks, first_end = 0, 0, math.inf
     cycles = speed = total = fastest = stored = 0.0
     for slot in range(server.active):
         job = jobs[slot]
         stored += job.stored
         running = 0.0 if job.stage == SENDING else job.f
         end = server.now + job.cycles / running
+        tasks += not job.bcfl and (job.cycles == 0.0 or end > gone_by)
         if job.cycles > 0.0 and end > gone_by:
             pace, first_end = _pace(job, server), min(first_end, end)
             count, cycles, total = count + 1, cycles + job.cycles, total + pace
             speed, fastest = speed + running, max(fastest, pace)
+    node.tasks = tasks
     node.jobs, node.as_of, node.cycles, node.speed = count, server.now, cycles, speed
     node.pace, node.fastest, node.stored, node.first_end = total, fastest, stored, first_end
 
 
 @kernel
 def gain_of(network: Network, row: Floats) -> float:
-    """The channel between a task's device and its home, in both directions."""
+    """The channel between a task's device and its home, in both directions; NaN on an uplink."""
     return float(row[SNR] * network.nodes[int(row[SERVER])].noise / row[POWER])
 
 
@@ -130,6 +132,7 @@ def _describe_server(
     margin = margin_of(network, reply, index, row[DEADLINE] - least - waits, loop.now)
     window = row[DEADLINE] - upload - path[0] - row[BITS] / path[2] - back - margin - waits
     fits = node.stored + node.coming_bits + row[BITS] <= server.storage
+    fits &= not 0 < server.max_tasks <= node.tasks + node.coming
     load = energy = math.inf
     if window > 0.0 and fits and network.cells.up[index]:
         total, pace = node.pace + node.coming_pace, row[CYCLES] / window

@@ -86,6 +86,7 @@ NODE = np.dtype(
         *fields(np.float64, "coming_bits", "coming_cycles", "coming_pace"),
         # Its own jobs that need the CPU, as of its last event; see `take_stock`.
         *fields(np.int32, "jobs", "like"),  # the latter: the first server with the same hardware
+        ("tasks", np.int64),  # that it holds, whatever they need
         *fields(np.float64, "as_of", "cycles", "speed", "pace", "fastest", "stored"),
         ("first_end", np.float64),  # of any of them, at their present speeds
         *fields(np.int64, "cloud_link", "downlink"),

@@ -11,6 +11,7 @@ from edgesim.wording import listed, shortened
 
 Forwarded = Mapping[tuple[int, str], float]  # tasks with an upload, by point and allocator
 
+_BY_STAGE = ("equal", "edf", "fifo")  # which serve each stage alike, wherever the others are
 _TWO_JOBS = (
     "Part of any gap between placements may come from the allocator and not from the place, and "
     "would remain for an identical server behind a free link. A forwarded task's upload and its "
@@ -49,7 +50,7 @@ def _reasons(cases: list[tuple[Scenario, float]]) -> Iterator[str]:
     """For which the allocator of these cases serves a forwarded task otherwise than one at home."""
     placements = {(s.choices[PLACERS].fingerprint, s.policy.reach) for s, _ in cases}
     kind = cases[0][0].allocator.reference
-    if len(placements) < 2 or len({count for _, count in cases}) < 2 or kind in ("equal", "edf"):
+    if len(placements) < 2 or len({count for _, count in cases}) < 2 or kind in _BY_STAGE:
         return
     if kind in PAPERS_SOLVERS:
         yield _DIVIDED

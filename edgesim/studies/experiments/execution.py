@@ -176,12 +176,14 @@ def _manifest(plan: Plan, failed: list[dict[str, Any]]) -> dict[str, Any]:
         "metrics": list(plan.metrics),
         "schemes": plan.schemes,
         "scheme_overloads": {label: _overloads(plan, label) for label in list(plan.schemes)[1:]},
+        "unmodelled": sorted({name for own in plan.scenarios for name in own.unmodelled}),
     }
 
 
 def _overloads(plan: Plan, label: str) -> list[dict[str, Any] | None]:
     """For each point, if there is a target to judge. They do not depend on the allocator."""
-    points = range(0 if plan.max_violation_rate is None else len(plan.points))
+    is_judged = plan.max_violation_rate is not None or any(s.targets for s in plan.scenarios)
+    points = range(len(plan.points) if is_judged else 0)
     seeds = range(min(plan.replications, FEW_SEEDS))
     found = [worst_overload(plan.scenario(Run(at, label, r)) for r in seeds) for at in points]
     return [asdict(overload) if overload else None for overload in found]

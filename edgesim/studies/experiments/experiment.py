@@ -107,9 +107,9 @@ class Experiment:
         That is "met" if the whole 95% interval is at or below `max_violation_rate`, and "missed"
         if all of it is above. It is "overloaded" where the system cannot sustain the load, and
         "unsure" otherwise, and wherever a run failed. The column `verdict` has the word that `size`
-        would use. The attribute is None if the experiment had no `max_violation_rate`.
+        would use. Groups' own targets count too. The attribute is None if there was no target.
         """
-        if self.manifest.get("max_violation_rate") is None:
+        if not self.grid.is_judged:
             return None
         rates = self.intervals[self.intervals["figure"] == RATE].reset_index(drop=True)
         rates = rates.drop(columns="trials", errors="ignore")  # so that the two keep their places

@@ -16,6 +16,7 @@ _AFTER_FOLDER = tuple(
     """rounds_ totals_ causes_link causes_downlink causes_device throughput utilisation_ stages_
     placed_ energy_of_ handovers_""".split()
 )
+_LAST = ("causes_queue", "stages_delay", "totals_delay", "groups_", "totals_groups_")
 
 
 def runs_table(plan: Plan, finished: Mapping[Run, Figures], saved: bool) -> pd.DataFrame:
@@ -36,7 +37,13 @@ def runs_table(plan: Plan, finished: Mapping[Run, Figures], saved: bool) -> pd.D
     if saved:
         table = table.assign(folder=[plan.folder(run) for run in runs])
     ours = [name for name in table.columns if name not in plan.metrics]
-    return table[[*sorted(ours, key=lambda name: name.startswith(_AFTER_FOLDER)), *plan.metrics]]
+    return table[[*sorted(ours, key=_age), *plan.metrics]]
+
+
+def _age(column: str) -> tuple[bool, bool]:
+    return column.startswith(_LAST), column.startswith(_AFTER_FOLDER) and not column.startswith(
+        _LAST
+    )
 
 
 def intervals_table(plan: Plan, finished: Mapping[Run, Figures]) -> pd.DataFrame:

@@ -103,11 +103,15 @@ def _story(scenario: Scenario, hosts: list[str], task: Task, log: Records) -> St
 
 def _stages(task: Task, hosts: list[str]) -> Iterator[Stage]:
     """Those that took time, and the one in which the task was given up."""
-    start, finish, finished = (
-        task["arrival"],
-        task["finish"],
-        task["outcome"] in ("on_time", "late"),
-    )
+    start, finish = task["arrival"], task["finish"]
+    finished = task["outcome"] in ("on_time", "late")
+    if finished and task.get("delay"):
+        ends = (task[column] for column in _ENDS.values() if column != "finish")
+        served = finish - task["delay"]
+        served = next((end for end in ends if math.isclose(end, served, rel_tol=1e-12)), served)
+        yield from _stages({**task, "finish": served, "delay": 0.0}, hosts)
+        yield Stage(name="delay", server="", start=served, end=finish, complete=True)
+        return
     if task["ran_on"] not in hosts:
         yield Stage(name="device", server=DEVICE, start=start, end=finish, complete=finished)
         return

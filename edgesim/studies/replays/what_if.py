@@ -13,9 +13,10 @@ from allocators.core.physics import Flags
 from allocators.core.processors import Processor
 from edgesim.results.columns import Columns, Names
 from edgesim.results.recording import Extras, Recording
+from edgesim.results.replays import WORK_MARGIN
 from edgesim.results.shared_radios import OVERLAP
 from edgesim.scenario import Scenario, load
-from edgesim.scenario.hardware import Hardware
+from edgesim.scenario.hardware import UNLIMITED, Hardware
 from edgesim.scenario.keys.fields import Section
 from edgesim.simulation.records import ON_TIME
 from edgesim.workload.routing import chooses_freely
@@ -58,7 +59,17 @@ def _row(change: str, summary: Mapping[str, Any], before: Flags, after: Flags) -
     }
 
 
-def _replay(scenario: Scenario) -> tuple[dict[str, Any], Flags]:
+def with_range(scenario: Scenario, summary: Mapping[str, Any]) -> dict[str, Any]:
+    """The summary, with each measured figure's range for a little less work and a little more."""
+    less, more = (_replay(scenario, 1 + sign * WORK_MARGIN)[0]["measured"] for sign in (-1, 1))
+    measured = {
+        name: own | {"low": less[name]["simulated"], "high": more[name]["simulated"]}
+        for name, own in summary["measured"].items()
+    }
+    return {**summary, "measured": measured}
+
+
+def _replay(scenario: Scenario, work: float = 1.0) -> tuple[dict[str, Any], Flags]:
     missed: list[Flags] = []
 
     def note(stem: str, columns: Columns) -> None:
@@ -67,7 +78,7 @@ def _replay(scenario: Scenario) -> tuple[dict[str, Any], Flags]:
 
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", OVERLAP)  # only the run itself is worth a warning
-        return Recording(scenario, note, Extras()).finish(), np.concatenate(missed)
+        return Recording(scenario, note, Extras(), work=work).finish(), np.concatenate(missed)
 
 
 def violations_in(tasks: Columns, warmup: float) -> Flags:
@@ -90,12 +101,16 @@ def _variants(scenario: Scenario, summary: Mapping[str, Any], any_missed: bool) 
 def _of_servers(scenario: Scenario) -> Variants:
     sources, hosts = scenario.settings.sources, scenario.hosts.values()
     yield "cpu", _with_servers(scenario, _twice_the_cpu)
-    yield "bandwidth", _with_servers(scenario, partial(_twice, "bandwidth"))
+    if any(spec.core_speed and not spec.processor.watts for spec in scenario.servers.values()):
+        yield "cores", _with_servers(scenario, _twice_the_cores)
+    if any(spec.bandwidth < UNLIMITED for spec in scenario.servers.values()):
+        yield "bandwidth", _with_servers(scenario, partial(_twice, "bandwidth"))
     if any(host.downlink for host in hosts) and any(source.result != 0 for source in sources):
         yield "downlink", _with_servers(scenario, partial(_twice, "downlink"))
-    if any(host.storage < math.inf for host in hosts):
-        cloud = scenario.cloud and _twice("storage", scenario.cloud)
-        yield "storage", replace(_with_servers(scenario, partial(_twice, "storage")), cloud=cloud)
+    for change, key in ("storage", "storage"), ("queue", "max_tasks"):
+        if any((getattr(host, key) or math.inf) < math.inf for host in hosts):
+            cloud = scenario.cloud and _twice(key, scenario.cloud)
+            yield change, replace(_with_servers(scenario, partial(_twice, key)), cloud=cloud)
 
 
 def _of_links(scenario: Scenario) -> Variants:
@@ -147,10 +162,17 @@ def _twice(key: str, table: Keys) -> Keys:
 
 def _twice_the_cpu(spec: Hardware) -> Hardware:
     """Cores twice as fast. Measured ones cannot be, so there are twice as many."""
-    changes: dict[str, Any] = {"cpu": 2 * spec.cpu}
-    if (old := spec.processor).watts:
-        machines = 2 if old.model == "load" else 1  # its watts are those of the whole server
-        watts = [machines * reading for reading in old.watts]
-        changes |= {"cores": 2 * old.cores, "idle_power": machines * spec.idle_power}
-        changes["processor"] = Processor(old.model, 2 * old.cores, old.frequencies, watts)
-    return spec.model_copy(update=changes)
+    return _twice_the_cores(spec) if spec.processor.watts else _twice("cpu", spec)
+
+
+def _twice_the_cores(spec: Hardware) -> Hardware:
+    old = spec.processor
+    machines = 2 if old.model == "load" else 1  # its watts are those of the whole server
+    watts = [machines * reading for reading in old.watts]
+    changes = {
+        "cpu": 2 * spec.cpu,
+        "cores": 2 * old.cores,
+        "idle_power": machines * spec.idle_power,
+    }
+    processor = Processor(old.model, 2 * old.cores, old.frequencies, watts)
+    return spec.model_copy(update=changes | {"processor": processor})

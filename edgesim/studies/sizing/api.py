@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, nullcontext
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -38,6 +38,8 @@ class Sizing:
         trials: A row for each allocator and `value` that was tried, with the `violation_rate` and
             its 95% interval from `low` to `high`. Its `verdict` is "passes", "fails", "undecided",
             "too few tasks", "runs failed" or "overloaded". The last comes with a `reason`.
+            `group` names one whose own target kept it from passing, and `down` the servers whose
+            failure was the worst to survive.
         failed: The `allocator`, `value`, `replication` and `error` of each run that failed.
         directory: The folder in which the results are saved, or None if they are only in memory.
     """
@@ -60,7 +62,8 @@ def size(
     find: Find,
     allocators: Allocators | None = None,
     *,
-    max_violation_rate: float,
+    max_violation_rate: float | None = None,
+    survive: int = 0,
     placement: Placements | None = None,
     schemes: Schemes | None = None,
     replications: int = 5,
@@ -86,7 +89,10 @@ def size(
         allocators: The allocators, as for `compare`. By default only the scenario's own runs.
         max_violation_rate: The target, as a fraction above 0 and below 1. A value passes if the
             whole 95% interval of its violation rate is at or under the target, and the system can
-            sustain its load.
+            sustain its load. The same must hold for each group with a target of its own, and if
+            there is one, this may be left out.
+        survive: The number of servers that may fail. A value then passes only if it does with
+            whichever of them are down for the whole run.
         placement: One placement policy or several, as for `compare`.
         schemes: The schemes, as for `compare`. None of them may set the key that is searched.
         replications: The number of runs of each allocator at each value. It must be at least 2.
@@ -109,7 +115,9 @@ def size(
         EdgesimError: If every run fails at the first values that are tried.
     """
     entrants = Entrants(allocators, placement, schemes)
-    question = ask(scenario, find, max_violation_rate, entrants, replications, seed, overrides)
+    question = ask(
+        scenario, find, max_violation_rate, entrants, replications, seed, overrides, survive
+    )
     folder = None if out is None else Path(out)
     document, trials = answer(question, folder, overwrite, jobs, report, progress)
     for text in showing.warnings_of(document):
@@ -141,7 +149,7 @@ def answer(
         responses = search.responses()
         document = document_of(question, responses, search.failed)
         trials = pd.DataFrame(
-            asdict(trial)
+            trial.row()
             for response in responses.values()
             for trial in sorted(response.trials, key=lambda trial: trial.value)
         )

@@ -1,11 +1,10 @@
 """The contents of sizing.json, from which every table and sentence is made."""
 
 import math
-from dataclasses import asdict
 from typing import Any
 
 from edgesim.results.schemas import FORMAT, Answer, Document
-from edgesim.results.target import BROKEN, OVERLOADED, TOO_FEW, UNDECIDED, tasks_needed
+from edgesim.results.target import BROKEN, OVERLOADED, TOO_FEW, UNDECIDED, Evidence, tasks_needed
 from edgesim.studies.experiments.cautions import cautions
 from edgesim.studies.sizing.question import Question
 from edgesim.studies.sizing.response import Response, Trial
@@ -26,20 +25,27 @@ def document_of(
         "unit": span.unit,
         "range": [span.low, span.high],
         "max_violation_rate": question.target,
-        "tasks_needed": tasks_needed(question.target),
+        "tasks_needed": tasks_needed(min(_limits(question))),
         "replications": question.grid.replications,
         "seed": question.grid.base.seed,
         "answers": [_answer(name, response) for name, response in responses.items()],
         "failed": failed,
         "cautions": cautions(question.grid),
         "schemes": question.grid.schemes,
+        "targets": question.targets,
+        "survive": question.survive,
     }
+
+
+def _limits(question: Question) -> list[float]:
+    own = [limit for scenario in question.grid.scenarios for limit in scenario.targets.values()]
+    return [*own, question.target] if question.target else own
 
 
 def _answer(allocator: str, response: Response) -> Answer:
     best, failure, reversal = response.best, response.nearest_failure, response.reversal
     ran = [trial for trial in response.trials if trial.verdict != BROKEN]
-    figures, overload = asdict(best) if best else {}, response.last_overload
+    figures, overload = best.row() if best else {}, response.last_overload
     return {
         "allocator": allocator,
         **{name: _or_none(figures.get(name)) for name in _AT_THE_ANSWER},
@@ -59,7 +65,15 @@ def _answer(allocator: str, response: Response) -> Answer:
         "replayed": any(trial.replayed for trial in ran),
         "overloaded": response.stretches(OVERLOADED),
         "overload": overload and {"value": overload.value, "reason": overload.reason},
+        "groups": {name: _group(own) for name, own in best.groups.items()} if best else {},
+        "held_back_by": next((t.group for t in response.before_best), "") or None,
+        "worst_failure": (best and best.down) or None,
     }
+
+
+def _group(own: Evidence) -> dict[str, Any]:
+    figures = {"violation_rate": own.rate, "low": own.low, "high": own.highest, "tasks": own.tasks}
+    return {name: _or_none(value) for name, value in figures.items()} | {"target": own.target}
 
 
 def _brief(trial: Trial) -> dict[str, float]:

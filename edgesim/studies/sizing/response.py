@@ -2,8 +2,9 @@
 
 import itertools
 import math
-from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 from edgesim.results.grid import Point
 from edgesim.results.measures import RATE
@@ -15,11 +16,15 @@ from edgesim.results.target import (
     PASSES,
     TOO_FEW,
     UNDECIDED,
-    judge,
+    WORST_FIRST,
+    Evidence,
+    deciding,
+    demands,
     why_overloaded,
 )
 from edgesim.studies.sizing.span import Span
-from edgesim.wording import percent, quantity
+from edgesim.studies.sizing.survival import Down
+from edgesim.wording import percent, quantity, quoted
 
 LONGER = 10  # times the duration, for the runs that confirm a value
 _GROWING = 3  # times the latency; overload gives about `LONGER`, and a full load its root
@@ -47,6 +52,12 @@ class Trial:
     utilisation_band: float = math.nan
     energy_total: float = math.nan
     reason: str = ""  # why it is overloaded
+    group: str = ""  # whose own target kept it from passing, if the total did not
+    down: str = ""  # the servers whose failure was the worst to survive
+    groups: Mapping[str, Evidence] = field(default_factory=dict, compare=False)  # no column
+
+    def row(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "groups"}
 
 
 _FIGURES = (
@@ -58,11 +69,13 @@ _FIGURES = (
 )
 
 
-def trial_of(allocator: str, value: float, point: Point, target: float) -> Trial:
+def trial_of(
+    allocator: str, value: float, point: Point, target: float | None, down: Down = ()
+) -> Trial:
     """The trial of an allocator whose runs at this point have all finished."""
     rate, each = point.estimate(allocator, RATE), point.estimate(allocator, "tasks")
     evidence = point.evidence(allocator)
-    verdict = judge(evidence, target)
+    group, verdict = deciding(evidence, target)
     return Trial(
         allocator,
         value,
@@ -75,11 +88,24 @@ def trial_of(allocator: str, value: float, point: Point, target: float) -> Trial
         dominated=rate.dominated,
         failed_runs=0,
         reason=why_overloaded(evidence) if verdict == OVERLOADED else "",
+        group=group if group and verdict not in (PASSES, OVERLOADED) else "",
+        down=", ".join(down),
+        groups=evidence.groups,
         **{name: point.estimate(allocator, name).mean for name in _FIGURES},
     )
 
 
-def in_the_light_of(trial: Trial, short: Point, long: Point, target: float) -> Trial:
+def worst_of(trials: list[Trial]) -> Trial:
+    """Of one value under each failure. Each group has its own worst, which may be another."""
+    worst = min(trials, key=lambda t: (WORST_FIRST.index(t.verdict), -t.high))
+    groups = {
+        name: max((t.groups[name] for t in trials if t.groups), key=lambda own: own.highest)
+        for name in worst.groups
+    }
+    return replace(worst, groups=groups)
+
+
+def in_the_light_of(trial: Trial, short: Point, long: Point, target: float | None) -> Trial:
     """A trial that passed, after longer runs. Allocators can waste a capacity that would do."""
     name = trial.allocator
     runs = f"in runs of {quantity(long.steady_for or 0, 's')} under the steady load alone"
@@ -87,8 +113,10 @@ def in_the_light_of(trial: Trial, short: Point, long: Point, target: float) -> T
     more = long.estimate(name, "tasks").mean / short.estimate(name, "tasks").mean
     # Not the mean, which would rise where the longer runs leave out a trace of quick tasks.
     before, after = (point.estimate(name, "latency_p99") for point in (short, long))
-    if (rate := long.estimate(name, RATE).mean) > target:
-        reason = f"{percent(rate)} of tasks missed their deadline {runs}"
+    rates = demands(long.evidence(name), target)
+    if over := [(group, own.rate) for group, own, limit in rates if own.rate > limit]:
+        whose = f"the tasks of {quoted(over[0][0])}" if over[0][0] else "tasks"
+        reason = f"{percent(over[0][1])} of {whose} missed their deadline {runs}"
     elif after.mean > max(_GROWING, math.sqrt(more)) * before.high:
         grown = f"from {quantity(before.mean, 's')} to {quantity(after.mean, 's')}"
         reason = f"the backlog keeps growing: the 99th percentile of latency rose {grown} {runs}"
@@ -141,6 +169,11 @@ class Response:
         passing, last_failure = self._places(PASSES), max(self._places(*_NOT_ENOUGH), default=-1)
         places = [place for place in passing if place > last_failure] or passing
         return self.trials[places[0]] if places else None
+
+    @property
+    def before_best(self) -> list[Trial]:
+        """The harder values, the nearest first; all of them if none passes."""
+        return self.trials[: self.trials.index(self.best) if self.best else None][::-1]
 
     @property
     def nearest_failure(self) -> Trial | None:

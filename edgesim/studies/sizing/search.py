@@ -1,7 +1,7 @@
 """The search: a coarse grid for every allocator, then rounds that halve each one's gaps."""
 
 import warnings
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from edgesim.errors import EdgesimError
@@ -19,7 +19,9 @@ from edgesim.studies.sizing.response import (
     direction_of,
     in_the_light_of,
     trial_of,
+    worst_of,
 )
+from edgesim.studies.sizing.survival import Down
 
 _ROUND = 0.3  # the part of the progress bar's remainder that a round fills; their number is unknown
 # Two close values may well give the same figures, and dominance matters at the answer only.
@@ -45,7 +47,8 @@ class Search:
     trials: list[Trial] = field(default_factory=list)
     failed: list[dict[str, Any]] = field(default_factory=list)
     done: float = 0.0
-    unconfirmed: dict[tuple[str, float], Point] = field(default_factory=dict)  # allocator, value
+    # The short runs that longer ones have yet to confirm, by allocator and value.
+    unconfirmed: dict[tuple[str, float], dict[Down, Point]] = field(default_factory=dict)
 
     def responses(self) -> dict[str, Response]:
         """Search to the end. Raises if every run of the grid fails."""
@@ -65,35 +68,46 @@ class Search:
         return [trial for trial in self.trials if trial.allocator == allocator]
 
     def _try(self, full: Plan, wanted: dict[str, set[float]]) -> None:
-        values = full.vary[self.question.span.key]
-        cells = [(i, name) for name in wanted for i, v in enumerate(values) if v in wanted[name]]
-        points, failed = self._execute(_Probe(**vars(full), wanted=frozenset(cells)))
+        plan, cases = self.question.cases(full)
+        cells = [
+            (i, name) for name in wanted for i, (v, _) in enumerate(cases) if v in wanted[name]
+        ]
+        points, failed = self._execute(_Probe(**vars(plan), wanted=frozenset(cells)), cases)
+        found: dict[tuple[str, float], list[Trial]] = {}
         for index, name in cells:
+            value, down = cases[index]
             # The runs that failed may be the worst, so the others prove nothing.
             if lost := sum((run["point"], run["allocator"]) == (index, name) for run in failed):
-                self.trials.append(Trial(name, values[index], BROKEN, failed_runs=lost))
+                trial = Trial(name, value, BROKEN, failed_runs=lost)
             else:
-                point, value = points[index], values[index]
-                self.trials.append(trial_of(name, value, point, self.question.target))
-                if point.may_hide_backlog(name):
-                    self.unconfirmed[name, value] = point
+                trial = trial_of(name, value, points[index], self.question.target, down)
+                if points[index].may_hide_backlog(name):
+                    self.unconfirmed.setdefault((name, value), {})[down] = points[index]
+            found.setdefault((name, value), []).append(trial)
+        self.trials += map(worst_of, found.values())
 
     def _overturn(self, best: Trial | None) -> bool:
         """Give longer runs to a best value that may owe its pass to the end of arrivals."""
-        if not (best and (short := self.unconfirmed.pop((best.allocator, best.value), None))):
+        if best is None:
             return False
-        plan = self.question.longer(best.value, LONGER)
-        points, failed = self._execute(
-            _Probe(**vars(plan), wanted=frozenset({(0, best.allocator)}))
-        )
-        if failed:
-            trial = Trial(best.allocator, best.value, BROKEN, failed_runs=len(failed))
-        else:
-            trial = in_the_light_of(best, short, points[0], self.question.target)
-        self.trials[self.trials.index(best)] = trial
-        return trial is not best
+        name, value = best.allocator, best.value
+        for down, short in self.unconfirmed.pop((name, value), {}).items():
+            plan = _Probe(
+                **vars(self.question.longer(value, down, LONGER)), wanted=frozenset({(0, name)})
+            )
+            points, failed = self._execute(plan, [(value, down)])
+            if failed:
+                trial = Trial(name, value, BROKEN, failed_runs=len(failed))
+            else:
+                trial = in_the_light_of(best, short, points[0], self.question.target)
+            if trial is not best:
+                self.trials[self.trials.index(best)] = replace(trial, down=", ".join(down))
+                return True
+        return False
 
-    def _execute(self, plan: Plan) -> tuple[list[Point], list[dict[str, Any]]]:
+    def _execute(
+        self, plan: Plan, cases: list[tuple[float, Down]]
+    ) -> tuple[list[Point], list[dict[str, Any]]]:
         """The estimates by point, and the runs that failed."""
         start, self.done = self.done, self.done + _ROUND * (1 - self.done)
 
@@ -112,8 +126,7 @@ class Search:
             points, failed = [], [run._asdict() | {"error": str(error)} for run in plan.runs()]
         else:
             points, failed = experiment.grid.points, experiment.failed
-        values = plan.vary[self.question.span.key]
         for run in failed:
-            where = {"allocator": run["allocator"], "value": values[run["point"]]}
+            where = {"allocator": run["allocator"], "value": cases[run["point"]][0]}
             self.failed.append(where | {"replication": run["replication"], "error": run["error"]})
         return points, failed
