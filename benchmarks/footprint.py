@@ -1,4 +1,4 @@
-"""CPU seconds and peak memory of one run with its report, in a process of its own."""
+"""CPU seconds and peak memory of a run with its report, or of a fit, in a process of its own."""
 
 import json
 import resource
@@ -7,6 +7,8 @@ import sys
 import tempfile
 import time
 from pathlib import Path
+
+import numpy as np
 
 import edgesim
 from benchmarks.workloads import moving_city, tandem
@@ -30,6 +32,24 @@ def _run(workload: str, size: int) -> None:
     print(json.dumps([seconds, peak_megabytes()]))
 
 
+def _fit(rows: int) -> None:
+    """A worker at 70% load, whose log has Unix times of the requests' ends, sizes and groups."""
+    import pandas as pd  # which a run must not be billed for
+
+    rng = np.random.default_rng(1)
+    times, sizes = np.cumsum(rng.exponential(1 / 25, rows)), rng.lognormal(11, 0.6, rows).round()
+    work = np.cumsum((0.006 + 3e-7 * sizes) * rng.lognormal(0, 0.15, rows))
+    ends = work + np.maximum.accumulate(times - np.append(0, work[:-1]))
+    columns = {"end": 1.7e9 + ends, "ms": 1e3 * (ends - times), "bytes": sizes}
+    with tempfile.TemporaryDirectory() as folder:
+        log = Path(folder, "log.csv")
+        pd.DataFrame(columns).assign(path=rng.integers(8, size=rows)).round(4).to_csv(log)
+        began = time.process_time()
+        edgesim.fit(log, time="end", latency="ms", data="bytes", group="path", cores=1, deadline=1)
+        seconds = time.process_time() - began
+    print(json.dumps([seconds, peak_megabytes()]))
+
+
 def peak_megabytes() -> float:
     """Of this process, resident."""
     status = Path("/proc/self/status")
@@ -39,4 +59,7 @@ def peak_megabytes() -> float:
 
 
 if __name__ == "__main__":
-    _run(sys.argv[1], int(sys.argv[2]))
+    if sys.argv[1] == "fit":
+        _fit(int(sys.argv[2]))
+    else:
+        _run(sys.argv[1], int(sys.argv[2]))

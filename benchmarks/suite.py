@@ -2,6 +2,8 @@
 
 import functools
 import math
+import statistics
+import tempfile
 import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -182,6 +184,34 @@ def files() -> Iterator[Row]:
     yield Row(what, refusal.seconds / ours.seconds, detail, most=0.5)
 
 
+def real_server() -> Iterator[Row]:
+    """Records a real server for about six minutes, fits one of its logs and forecasts the rest."""
+    from benchmarks.real_server import forecasts, recording
+
+    with tempfile.TemporaryDirectory() as folder:
+        recording.record(Path(folder), turns=6)
+        for with_cpu, seeds, limits in (True, 1, (0.05, 0.12)), (False, 21, (0.15, 0.25)):
+            found = forecasts.errors(Path(folder), with_cpu, seeds)
+            what = f"a real server, {'with CPU times' if with_cpu else 'from sizes alone'}"
+            for (name, own), most in zip(forecasts.by_seed(found).items(), limits, strict=True):
+                detail = (
+                    "" if with_cpu else f"{own.min():.3f} to {own.max():.3f} over {seeds} seeds"
+                )
+                yield Row(f"{what}, {name} error", own.median(), detail, most=most)
+            if with_cpu:
+                yield Row(
+                    f"{what}, error in training", abs(found["training"].median()), "", most=0.05
+                )
+
+
+def fitting() -> Iterator[Row]:
+    """`edgesim.fit` on a long log, in CPU seconds."""
+    runs = [footprint.measure("fit", 10**6) for _ in range(5)]
+    seconds, megabytes = (statistics.median(own) for own in zip(*runs, strict=True))
+    yield Row("fitting 1,000,000 rows, seconds", seconds, "", most=30)
+    yield Row("the same, peak memory in GB", megabytes / 1e3, "", most=1)
+
+
 def consortium() -> Iterator[Row]:
     """Ten PBFT rounds among 200 servers, each with its own devices."""
     scenario = edgesim.load(large_consortium())
@@ -237,6 +267,8 @@ SUITE = (
     city,
     gym,
     files,
+    real_server,
+    fitting,
     consortium,
     parallel,
     start_up,

@@ -150,11 +150,7 @@ def _ways(summary: Mapping[str, Any]) -> Iterator[tuple[str, list[str]]]:
         yield "throughput", [f"{number(summary['throughput'])} tasks on time per second"]
     yield (
         "utilisation",
-        [
-            f"{_USED[key]} {percent(part)}"
-            for key, part in used
-            if part is not None and (part or key != "band")
-        ],
+        [f"{_USED[key]} {percent(part)}" for key, part in used if part is not None],
     )
 
 

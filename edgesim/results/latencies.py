@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from allocators.core.physics import Flags, Floats
+from allocators.core.physics import GRACE, Flags, Floats
 from edgesim.results.records import TaskColumns
 from edgesim.results.schemas import Latencies
 from edgesim.simulation.records import ON_TIME
@@ -27,10 +27,12 @@ class LatencyLog:
         seconds, groups = tasks["finish"] - tasks["arrival"] + tasks["delay"], tasks["group"]
         self._seconds.append(seconds[finished])
         self._groups.append(groups.astype(np.min_scalar_type(groups.max(initial=0)))[finished])
-        if (measured := ~np.isnan(tasks["measured"])).any():
+        if (measured := tasks["measured"] >= 0).any():
             self._real.append(tasks["measured"][measured])
             self._simulated.append(seconds[measured & finished])
-            self._real_violations += int((tasks["measured"] > tasks["whole_deadline"]).sum())
+            self._real_violations += int(
+                (tasks["measured"] > tasks["whole_deadline"] * (1 + GRACE)).sum()
+            )
             self._simulated_violations += int((tasks["outcome"][measured] != ON_TIME).sum())
 
     def of_all(self) -> Figures:

@@ -87,6 +87,8 @@ class TaskNames:
         deliverer, none = tasks["delivered_by"], len(self._names["delivered_by"]) - 1
         copies = {name: tasks[name] for name in self._columns}
         copies["delivered_by"] = np.where(deliverer < 0, none, deliverer)
+        if "measured" in copies:
+            copies["measured"] = np.where(tasks["measured"] < 0, np.nan, tasks["measured"])
         if "delay" in copies:
             delay = tasks["delay"]
             copies["deadline"] = np.where(delay > 0, tasks["whole_deadline"], tasks["deadline"])

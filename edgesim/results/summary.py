@@ -78,6 +78,7 @@ def _groups(scenario: Scenario, totals: TaskTotals, names: Sequence[str]) -> dic
     targets, counts = scenario.targets, totals.by_group.tolist()
     counts += [[0] * len(TASK_OUTCOMES)] * (len(names) - len(counts))
     kept = [at for at, name in enumerate(names) if at < MOST_GROUPS or name in targets]
+    kept.sort(key=names.__getitem__)
     return {
         names[at]: _outcomes(counts[at]) | {"latency": latency, "target": targets.get(names[at])}
         for at, latency in zip(kept, totals.latencies.by_group(kept), strict=True)

@@ -55,17 +55,13 @@ class Meters:
         """The part of these hosts' capacity that was in use between the warm-up and the horizon."""
         scenario, network = self._engine.scenario, self._engine.network
         servers, span = self._engine.world.servers[hosts], scenario.horizon - scenario.warmup
-        limited = servers[servers["bandwidth"] < UNLIMITED]
-        seconds = {
-            "band": np.average(limited["band_used"], weights=limited["bandwidth"])
-            if len(limited)
-            else 0.0,
-            "cpu": np.average(servers["cpu_used"], weights=servers["cpu"]),
-        }
+        seconds = {"band": None, "cpu": np.average(servers["cpu_used"], weights=servers["cpu"])}
+        if len(limited := servers[servers["bandwidth"] < UNLIMITED]):
+            seconds["band"] = np.average(limited["band_used"], weights=limited["bandwidth"])
         if network and (bands := network.nodes["downlink_band"][hosts]).any():
             downlinks = network.links[network.nodes["downlink"][hosts]]
             seconds["downlink"] = np.average(downlinks["mec_bits"], weights=bands)
-        return {key: float(used) / span if span else None for key, used in seconds.items()}
+        return {k: float(s) / span if span and s is not None else None for k, s in seconds.items()}
 
     def solver(self) -> dict[str, int]:
         """The allocators' work, on all hosts together."""

@@ -1,6 +1,5 @@
 """The columns of a chunk of tasks, which is an array of floats with a row for each."""
 
-import math
 from typing import NamedTuple
 
 
@@ -20,7 +19,7 @@ class TaskRow(NamedTuple):
     sender: int = -1  # among the devices that have a position or a CPU; -1 for any other
     delay: float = 0.0
     whole_deadline: float = 0.0  # as it was stated, if there is a delay
-    measured: float = math.nan  # its latency on a real server
+    measured: float = -1.0  # its latency on a real server, if that is known
 
 
 WIDTH = len(TaskRow._fields)

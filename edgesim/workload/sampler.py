@@ -66,7 +66,7 @@ class Sampler:
         count = len(tasks)
         tasks[:, BITS] = self._values("data", count, columns)
         tasks[:, RESULT] = self._values("result", count, columns)
-        tasks[:, MEASURED] = columns.get("measured", np.nan)
+        tasks[:, MEASURED] = columns.get("measured", -1.0)
         self.fill_service(tasks, columns)
         if self._source.fading == "rayleigh":
             snr = snr * channel.rayleigh_fading(self.stream("fading"), count)

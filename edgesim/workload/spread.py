@@ -9,7 +9,7 @@ import scipy  # loads scipy.special on first use
 from allocators.core.physics import Flags, Floats
 from edgesim.scenario.keys.spread import Spread
 
-_MOST_STRATA, _LEAST_STRATUM = 8, 100  # of a trace's rows
+_MOST_STRATA, _LEAST_STRATUM = 6, 80  # of a trace's rows
 
 
 class Factors:
@@ -23,17 +23,20 @@ class Factors:
         """For the next tasks of an endless stream."""
         return self._at(scipy.special.ndtr(self._scores(times)))
 
-    def of_trace(self, times: Floats, rows: Flags) -> Floats:
+    def of_trace(self, times: Floats, sizes: Floats, rows: Flags) -> Floats:
         """For these rows of a whole trace; the drift is the same whichever they are.
 
-        The draw is stratified, so that crowded times and quiet ones each get the whole
-        distribution. A short trace's tail would otherwise hang on a few lucky bursts.
+        The draw is stratified by the `sizes` that arrive around a row: the quieter half gets the
+        whole distribution, then the quieter half of the rest, and so on. A short trace's tail would
+        otherwise hang on the luck of a few bursts.
         """
         scores, near = self._scores(times)[rows], self._spread.memory or 0.0
-        crowds = (times.searchsorted(times + near) - times.searchsorted(times - near))[rows]
-        strata = min(len(scores) // _LEAST_STRATUM, _MOST_STRATA) if near else 1
-        shares = self._own.random(len(scores))
-        for stratum in np.array_split(np.argsort(crowds, kind="stable"), max(strata, 1)):
+        sums = np.append(0.0, np.cumsum(sizes))
+        crowds = sums[times.searchsorted(times + near)] - sums[times.searchsorted(times - near)]
+        count, shares = len(scores), self._own.random(len(scores))
+        halvings = (count // _LEAST_STRATUM).bit_length() if near else 0
+        edges = [count - (count >> halving) for halving in range(1, min(halvings, _MOST_STRATA))]
+        for stratum in np.split(np.argsort(crowds[rows], kind="stable"), edges):
             ranks = np.argsort(np.argsort(scores[stratum]))
             shares[stratum] = (ranks + shares[stratum]) / max(len(stratum), 1)
         return self._at(shares)

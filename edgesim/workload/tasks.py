@@ -128,14 +128,17 @@ class Workload:
         if not (trace.spread or spreads):
             return {}
         factors, rest = np.ones(len(rows.times)), np.ones(len(rows.times), bool)
-        parts = []
+        sized = (
+            rows.numbers[key] for key in ("cycles", "service_time", "data") if key in rows.numbers
+        )
+        sizes, parts = next(sized, np.ones(len(rows.times))), []
         for code, name in enumerate(self._scenario.groups_of(trace)):
             if name in spreads:
                 parts.append((spreads[name], members := rows.labels["group"].codes == code))
                 rest &= ~members
         for spread, members in [*parts, (trace.spread, rest)] if trace.spread else parts:
             drawn = Factors(spread, self._sampler(trace).stream)
-            factors[members] = drawn.of_trace(rows.times, members)
+            factors[members] = drawn.of_trace(rows.times, sizes, members)
         return {"spread": factors}
 
     def _names(self, trace: Trace, key: str) -> list[str]:

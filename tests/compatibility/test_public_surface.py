@@ -27,8 +27,9 @@ CALLS = {
     "edgesim.size": (
         "scenario find allocators",
         """max_violation_rate placement replications seed overrides jobs out overwrite report
-        progress schemes""",
+        progress schemes survive""",
     ),
+    "edgesim.fit": ("log", "time latency cores deadline data cpu_time group stamped overrides out"),
     "edgesim.read_problem": ("path", ""),
     "edgesim.write_report": ("folder", ""),
     "edgesim.figures": ("folder", ""),
@@ -83,7 +84,8 @@ FLAGS = {
     "compare": COMPARING,
     "sweep": f"--vary --figure {COMPARING}",
     "size": """--find --max-violation-rate --allocators --allocator --placement --replications
-        --seed --set --jobs --out --overwrite --no-report --json --schemes""",
+        --seed --set --jobs --out --overwrite --no-report --json --schemes --survive""",
+    "fit": "--time --latency --data --cpu-time --group --cores --deadline --stamped --set --out",
     "solve": "--allocator --rho --beta --tolerance --max-iterations --history --set --json",
     "reproduce": "--out --overwrite --json",
     "check": "--set --json --placement",
@@ -95,6 +97,7 @@ OPTIONS = {
     **dict.fromkeys(["mg-admm", "mc-admm"], ADMM),
     **dict.fromkeys(["g-admm", "c-admm"], f"bcfl_share {ADMM}"),
     **dict.fromkeys(["random", "equal", "edf", "exact", "lookahead"], ""),
+    "fifo": "workers",
     "fixed": "slots bcfl_share",
 }
 
@@ -137,7 +140,7 @@ def test_placement_policies_keep_their_names():
 
 def test_bundled_scenarios_keep_their_names():
     names = """band-bound bursty city consortium cpu-bound demo faults flash-crowd hardware hotspot
-        paper-heterogeneous paper-homogeneous starter"""
+        paper-heterogeneous paper-homogeneous starter web-service"""
     assert set(names.split()) <= set(bundled())
 
 

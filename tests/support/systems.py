@@ -14,6 +14,7 @@ import pandas as pd
 import edgesim
 
 DURATION = 4.0
+PLAIN = 20  # the seeds from here on have the keys of later releases
 SITES = ("a", "b", "c", "d")
 ALLOCATORS = ("equal", "edf", "lookahead", "lookahead", "exact", "mc-admm", "mg-admm", "fixed")
 PLACEMENTS = ("home", "local", "cloud", "least-loaded", "cheapest", "cheapest", "two-choices")
@@ -31,11 +32,12 @@ TRACED = ("time", "data", "cycles", "result", "deadline")
 
 # The powers of (seconds, bits, cycles, joules) in the unit of each key.
 DIMENSIONS = {
-    (1, 0, 0, 0): "duration warmup epoch start end latency time deadline period phase",
+    (1, 0, 0, 0): "duration warmup epoch start end latency time deadline period phase "
+    "service_time overhead delay memory",
     (0, 1, 0, 0): "data result storage update vote",
     (0, 0, 1, 0): "cycles",
-    (-1, 1, 0, 0): "bandwidth downlink capacity",
-    (-1, 0, 1, 0): "cpu frequencies",
+    (-1, 1, 0, 0): "bandwidth downlink capacity uplink",
+    (-1, 0, 1, 0): "cpu frequencies core_speed",
     (0, -1, 1, 0): "aggregation",
     (-1, 0, 0, 1): "power downlink_power idle_power noise watts",
     (2, 0, -3, 1): "gamma",
@@ -97,7 +99,26 @@ def system(seed, *, light=False, round_times=False, **policy):
         made["bcfl"] = {"consensus": consensus, "period": 2.0, "deadline": one_of(1.5, 2.0)}
         made["bcfl"] |= {"data": 1e6, "cycles": 5e8, "update": 2e5, "vote": 1e3, "aggregation": 1.0}
         made["bcfl"] |= {"power": 1.0, "gain": 1e-10}
+    if seed >= PLAIN:
+        _as_operators_state_it(made, one_of, seed, light, policy)
     return made
+
+
+def _as_operators_state_it(made, one_of, seed, light, policy):
+    server, [phones], (cameras, sensors) = made["server"], made["devices"], made["traces"]
+    if seed % 2 and "allocator" not in policy:
+        made["policy"]["allocator"] = "fifo"
+    server["core_speed"] = server.pop("cpu") / server.get("cores", 1)
+    server |= one_of({}, {} if light else {"max_tasks": 6})
+    if "downlink" not in server or seed % 3 == 0:
+        for key in "bandwidth", "noise", "downlink", "downlink_power":
+            server.pop(key, None)
+        server["uplink"] = "unlimited" if seed % 4 == 0 else 6e7
+    phones |= {"cycles": None, "service_time": 0.025, "delay": 0.02, "failover": True}
+    phones |= {"count": None, "share": 0.5, "servers": [one_of("a", "d")]}
+    cameras |= {"overhead": 0.003, "delay": one_of(0.0, 0.05), "max_violation_rate": 0.2}
+    sensors["spread"] = {"percentiles": [0, 100], "factors": [1.2, 1.2]}
+    made["population"] = 4
 
 
 def _trace(rng, name, count, servers, result, scale, round_times):
@@ -148,6 +169,8 @@ def rescaled(made, factors, key=None):
         return {name: rescaled(value, factors, name) for name, value in made.items()}
     if isinstance(made, list):
         return [rescaled(value, factors, key) for value in made]
+    if made is None:
+        return None
     powers = next((powers for powers, keys in DIMENSIONS.items() if key in keys.split()), None)
     return (
         made * np.prod(np.power(factors, powers)) if powers and not isinstance(made, str) else made

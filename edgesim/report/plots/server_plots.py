@@ -83,11 +83,13 @@ def _components_of_several(pool: Sequence[PooledRuns], joules: Floats) -> Figure
 
 
 def resource_use(pool: Sequence[PooledRuns], resource: str) -> Plot | None:
-    """`resource` is "band" or "cpu"."""
+    """`resource` is "band" or "cpu". An unlimited uplink has no use to show."""
+    means = [pooled.runs[0].summary.utilisation for pooled in pool]
+    is_unlimited = all(own.get("cpu") is not None and own[resource] is None for own in means)
+    if is_unlimited or not any(pooled.usage.any() for pooled in pool):
+        return None
     name = {"band": "Bandwidth", "cpu": "CPU"}[resource]
     columns = [USES.index(f"mec_{resource}"), USES.index(f"bcfl_{resource}")]
-    if not any(pooled.usage[:, :, columns].any() for pooled in pool):
-        return None
     edges = pool[0].usage_edges
     size, unit = unit_for(edges[-1], "s")
     uses = {pooled.allocator: 100 * pooled.usage[:, :, columns] for pooled in pool}

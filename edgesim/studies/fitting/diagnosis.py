@@ -19,11 +19,14 @@ from edgesim.studies.fitting.recovery import (
     with_delay,
 )
 from edgesim.studies.fitting.work import expected_of
-from edgesim.wording import counted, percent
+from edgesim.wording import counted, percent, quantity
 
 _SAMPLE = 20_000  # rows, of the busiest stretch, by which accounts are compared
-_FAR_LIKELIER = 0.1  # nats a row, for the log to overrule what the user stated
-_SCALES = (1e-9, 1e-6, 1e-3, 1e3, 1e6)
+_FAR_LIKELIER = 0.03  # nats a row, for the log to overrule what the user stated
+_SCALES = (1e-3, 1e-6, 1e-9, 1e3, 1e6)
+_LONGEST = 0.15  # a median latency, as a part of the log's span
+_THRONG = 50  # requests present for each core, on average
+_GIVE_UNITS = "give each column its unit, as in --latency COLUMN:ms and --time COLUMN:s"
 _MOST_IMPOSSIBLE = 0.05  # of the rows
 _DOUBTFUL, _UNEXPLAINED = 0.1, 0.25  # how much more work, or less, crowded requests seem to have
 _ELSEWHERE = "requests may wait for something other than the CPU, or be served in another order"
@@ -63,43 +66,41 @@ def diagnose(whole: RequestLog, cores: int, stamped: str | None) -> Diagnosis:
 
 def _refuse_if_rivalled(sample: RequestLog, stamps: list[str], best: Account) -> None:
     """By an account with another unit, or with another number of cores."""
+    rows, span = len(sample), float(np.ptp(sample.times))
+    scales = [scale for scale in _SCALES if scale * sample.typical < _LONGEST * span] or [1.0]
     rescaled = likeliest(
         scored(log, Account(discipline, best.cores, own, scale=scale))
-        for own, scale in itertools.product(stamps, _SCALES)
+        for own, scale in itertools.product(stamps, scales)
         for log in [sample.by_arrival(own, scale)]
         for discipline in DISCIPLINES
     )
     near = range(max(best.cores - 8, 1), best.cores + 9)
-    counts = {*near, *(max(round(best.cores * 2 ** (k / 2)), 1) for k in range(-8, 9)), len(sample)}
+    counts = {*near, *(max(round(best.cores * 2 ** (k / 2)), 1) for k in range(-8, 9)), rows}
     recounted = likeliest(
         scored(log, Account(discipline, cores, own, delay))
         for own in stamps
         for log in [sample.by_arrival(own)]
-        for discipline, cores in itertools.product(DISCIPLINES, sorted(counts))
-        for delay in {0.0, best.delay}
+        for discipline, cores, delay in itertools.product(DISCIPLINES, counts, {0.0, best.delay})
     )
-    enough = best.fit + _FAR_LIKELIER + 12 / len(sample)
-    present = sample.latency.sum() / max(np.ptp(sample.times), 1e-300)  # on average
-    # With a tiny scale nobody waits, just as with cores to spare; only an absurd crowd decides.
-    plain = rescaled.fit > recounted.fit + _FAR_LIKELIER / 2 or present > 50 * best.cores
-    if rescaled.fit > enough and rescaled.fit > recounted.fit - _FAR_LIKELIER and plain:
+    enough = _FAR_LIKELIER + 20 / rows
+    if sample.typical > _LONGEST * span:
+        raise InputError(
+            f"a unit looks wrong: the median latency is {quantity(sample.typical, 's')}, in a log "
+            f"of {quantity(span, 's')}; {_GIVE_UNITS}"
+        )
+    # With a tiny scale nobody waits, just as with cores to spare; then only a throng decides.
+    is_thronged = rescaled.scale < 1 and sample.latency.sum() > _THRONG * best.cores * span
+    if rescaled.fit > best.fit + enough and (is_thronged or rescaled.fit > recounted.fit + enough):
         factor = f"{max(rescaled.scale, 1 / rescaled.scale):,.0f}"
         raise InputError(
-            f"a unit looks wrong: beside the times, the latencies make sense only if they are "
-            f"{factor if rescaled.scale > 1 or present < 1e4 else 'many'} times "
-            f"{'longer' if rescaled.scale > 1 else 'shorter'}; give each column its unit, as in "
-            "--latency COLUMN:ms and --time COLUMN:s"
+            f"a unit looks wrong: beside the times, the latencies make sense if they are {factor} "
+            f"times {'longer' if rescaled.scale > 1 else 'shorter'}; {_GIVE_UNITS}"
         )
-    if recounted.fit > enough:
-        unlimited = scored(
-            sample.by_arrival(recounted.stamped), recounted._replace(cores=len(sample))
-        )
-        if is_clearly_likelier(recounted, unlimited, len(sample)):
-            hint = (
-                f"they fit {counted(recounted.cores, 'core')} or workers far better; check --cores"
-            )
-        else:
-            hint = f"they do not rise with the load as they then would; {_ELSEWHERE}"
+    if recounted.fit > best.fit + enough:
+        unlimited = scored(sample.by_arrival(recounted.stamped), recounted._replace(cores=rows))
+        hint = f"they do not rise with the load as they then would; {_ELSEWHERE}"
+        if is_clearly_likelier(recounted, unlimited, rows):
+            hint = f"they fit {counted(recounted.cores, 'core')} far better; check --cores"
         raise _unexplained(best, hint)
 
 
@@ -162,7 +163,7 @@ def check_overhead(cpu: Floats, service: Floats) -> None:
     scatter, lack = np.nanmean(np.abs(excess - np.nanmedian(excess))), -np.nanmean(excess)
     if scatter > _UNEXPLAINED or lack > _DOUBTFUL:
         raise InputError(
-            f"its CPU times do not explain its latencies: they are {percent(max(scatter, lack))} "
-            "off the times on a core that these imply; check the column and its unit, or leave out "
-            "--cpu-time. A request may also wait for something else, or use several cores at once"
+            "its CPU times do not explain its latencies: they are off the times on a core that "
+            f"these imply by {percent(float(max(scatter, lack)))}; check the column and its unit, "
+            "or leave out --cpu-time. A request may also wait for something else, or use two cores"
         )

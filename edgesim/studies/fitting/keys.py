@@ -94,7 +94,7 @@ def _parts(log: RequestLog, service: Floats) -> Iterator[tuple[str, Any]]:
             yield f"[traces.groups.{quoted_key(name)}]", rows[code]
 
 
-def _work_keys(line: work.Line, is_group: bool) -> Keys:
+def _work_keys(line: work.WorkLine, is_group: bool) -> Keys:
     if not line.per_bit:
         constant = {"service_time": Noted(_time(line.seconds), "the mean, on one core")}
         return constant | ({"overhead": 0} if is_group else {})

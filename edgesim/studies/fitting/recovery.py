@@ -30,7 +30,7 @@ class Account(NamedTuple):
     stamped: str
     delay: float = 0.0
     scale: float = 1.0  # of the latencies, were their unit wrong
-    fit: float = -math.inf  # the mean logarithm of the latencies' density
+    fit: float = -math.inf  # the log-likelihood of a row, on average
 
 
 def recover(log: RequestLog, account: Account) -> tuple[Floats, Floats]:
@@ -63,13 +63,16 @@ def _shared(starts: Floats, ends: Floats, cores: int) -> tuple[Floats, Floats]:
 def scored(log: RequestLog, account: Account) -> Account:
     """With its `fit`. `log` is in order of arrival, with the account's stamps and scale."""
     service, paces = recover(log, account)
-    density = np.zeros(len(log))
+    # With the delay, so that a request that did not wait says nothing for or against one.
+    service, density = service + account.delay, np.zeros(len(log))
     if (known := ~np.isnan(service)).sum() > len(log) / 4:
         expected, service = expected_of(log, service)[known], service[known]
         least = _BLUR * log.typical / float(np.median(expected))
         density[known] = _density(np.log(service / expected), least) / service * paces[known]
     density = np.minimum(density, 1 / (_BLUR * log.typical)) + _STRAY / log.latency.mean()
-    return account._replace(fit=float(np.log(account.scale * density).mean()))
+    # The arrivals count as uniform over their span, which depends on what the stamps mark.
+    density *= account.scale / max(float(np.ptp(log.times)), 1e-300)
+    return account._replace(fit=float(np.log(density).mean()))
 
 
 def _density(values: Floats, least: float) -> Floats:

@@ -15,7 +15,7 @@ _MOST_PAIRS = 200_000  # for each lag
 _STEADY = 0.005  # factors within this of 1 are no spread
 
 
-class Line(NamedTuple):
+class WorkLine(NamedTuple):
     """A request's expected service time."""
 
     seconds: float
@@ -25,25 +25,25 @@ class Line(NamedTuple):
         return self.seconds + self.per_bit * (np.zeros(count) if bits is None else bits)
 
 
-def line_of(service: Floats, bits: Floats | None) -> Line:
+def line_of(service: Floats, bits: Floats | None) -> WorkLine:
     """Least squares for errors that grow with the work. It keeps the mean, and is never below 0."""
     mean = float(service.mean())
     if bits is None or len(bits) < 3 or np.ptp(bits) == 0:
-        return Line(mean)
-    line = Line(mean)
+        return WorkLine(mean)
+    line = WorkLine(mean)
     for _ in range(3):
-        weights = np.maximum(line.at(bits, len(bits)), 0.05 * mean) ** -2
+        weights = np.maximum(line.at(bits, len(bits)), 0.05 * mean) ** -1
         x, y = (own - np.average(own, weights=weights) for own in (bits, service))
         slope = float((weights * x) @ y / ((weights * x) @ x))
         error = np.sqrt(np.mean(weights * (y - slope * x) ** 2) / ((weights * x) @ x))
         if slope <= _CLEAR * error:
-            return Line(mean)
-        line = Line(max(float(np.average(service - slope * bits, weights=weights)), 0.0), slope)
+            return WorkLine(mean)
+        line = WorkLine(max(float(np.average(service - slope * bits, weights=weights)), 0.0), slope)
     scale = mean / float(line.at(bits, len(bits)).mean())
-    return Line(scale * line.seconds, scale * line.per_bit)
+    return WorkLine(scale * line.seconds, scale * line.per_bit)
 
 
-def lines_of(log: RequestLog, service: Floats) -> dict[int, Line]:
+def lines_of(log: RequestLog, service: Floats) -> dict[int, WorkLine]:
     """By the log's codes. A service time that is not known is NaN."""
     lines = {}
     for code, rows in log.members.items():

@@ -15,7 +15,7 @@ from tests.support.systems import (
     trace_of,
 )
 
-SEEDS = range(20)
+SEEDS = range(28)
 
 
 def assert_same(first, second, tolerance, joule=1.0):
@@ -44,7 +44,7 @@ def nudge_all(made, sign):
     cameras["deadline"] += step
     cameras[["data", "cycles"]] += sign
     made["network"]["topology"]["file"]["latency"] += step
-    made["servers"]["b"] = {"cpu": made["server"]["cpu"] + sign}
+    made["servers"]["b"] = {"cpu": edgesim.load(made).servers["b"].cpu + sign}
     if "bcfl" in made:
         made["bcfl"]["deadline"] += step
 
@@ -62,6 +62,7 @@ def test_one_bit_of_result_and_limits_out_of_reach_change_nothing(seed, unchange
     made = system(seed)
     rows(made, "sensors")["result"] = 1.0
     made["server"].setdefault("storage", 1e18)
+    made["server"].setdefault("max_tasks", 10**6)
     if made["network"]["capacity"] == "unlimited":
         made["network"]["capacity"] = 1e18
     assert_same(unchanged(seed), outcome(made, folder), 1e-3)
@@ -115,6 +116,8 @@ def test_a_group_with_almost_no_work_changes_nothing(seed, unchanged, folder):
         keys["light"] = True
     made, times = system(seed, **keys), np.arange(0.0131, DURATION, 0.0431)
     tiny = {"time": times, "server": np.resize(SITES, len(times)), "deadline": 5.0}
+    if "max_tasks" in made["server"]:
+        pytest.skip("a bounded queue counts tasks, however small")
     made["traces"].append(trace_of("tiny", pd.DataFrame(tiny).assign(data=1, cycles=1, result=1)))
     assert_same(unchanged(seed, **keys), outcome(made, folder), 1e-2)
 

@@ -26,6 +26,7 @@ from edgesim.workload.columns import (
     CYCLES,
     DEADLINE,
     GROUP,
+    MEASURED,
     POWER,
     SENDER,
     SNR,
@@ -78,7 +79,8 @@ def use(source, overrides=None):
         loaded.to_toml().encode()
         for tasks in itertools.islice(Workload(loaded).chunks(), 2):
             assert np.all(
-                np.isfinite(tasks) & (tasks >= np.where(np.arange(WIDTH) == SENDER, -1, 0))
+                np.isfinite(tasks)
+                & (tasks >= np.where(np.isin(range(WIDTH), [SENDER, MEASURED]), -1, 0))
             )
             assert np.all(tasks[:, [DEADLINE, SNR]] > 0)
             assert np.all(np.diff(tasks[:, ARRIVAL]) >= 0)

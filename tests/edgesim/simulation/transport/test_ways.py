@@ -38,6 +38,7 @@ def test_the_summary_splits_the_latency_and_counts_places_and_use():
     result = played(line(), {"to": "2"}, {"to": "cloud", "at": 20}, {"to": "0", "at": 40})
     summary = result.summary
     stages = {"upload": 6, "forward": 9, "compute": 7, "return": 6, "downlink": 1.5, "device": 0}
+    stages["delay"] = 0
     assert summary["stages"] == pytest.approx({name: s / 3 for name, s in stages.items()})
     assert summary["placed"] == {"home": 1, "other": 1, "cloud": 1, "device": 0}
     assert summary["throughput"] == 3 / 100
