@@ -35,6 +35,7 @@ nav:
       - how-to/compare.md
       - how-to/schemes.md
       - how-to/sizing.md
+      - how-to/real-server.md
       - how-to/explaining.md
       - how-to/traces.md
       - how-to/city.md
@@ -57,6 +58,7 @@ nav:
       - model/algorithms.md
       - model/lookahead.md
       - model/hindsight.md
+      - model/fitting.md
       - model/statistics.md
       - model/departures.md
       - model/survival.md
