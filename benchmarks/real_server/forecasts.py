@@ -43,9 +43,9 @@ def forecast(scenario: Any, folder: Path, name: str, seed: int = 1) -> dict[str,
             pd.read_csv(folder / f"{ROUNDS}.csv")["cpu_seconds"].mean() * scenario.reference_speed
         )
         keys["bcfl"] = {"period": PERIOD, "deadline": PERIOD, "cycles": cycles, "update": 0}
-    allocator = "fifo" if SETTINGS[name].workers == 1 else "equal"
+    keys["allocators.fifo.workers"] = SETTINGS[name].workers
     with warnings.catch_warnings(action="ignore"):
-        return edgesim.run(scenario, allocator=allocator, overrides=keys, seed=seed).summary
+        return edgesim.run(scenario, allocator="fifo", overrides=keys, seed=seed).summary
 
 
 def errors(folder: Path, with_cpu: bool, seeds: int) -> pd.DataFrame:

@@ -146,7 +146,7 @@ def sweep(
 def _check_figure(figure: str | None) -> None:
     from edgesim.results.measures import MEASURES
 
-    if figure is not None and figure not in MEASURES:
+    if figure is not None and figure not in MEASURES and not figure.startswith("groups_"):
         raise InputError(f"--figure {figure!r} is unknown; choose from {', '.join(MEASURES)}")
 
 
