@@ -16,6 +16,7 @@ from allocators.core.problem import (
     DEADLINE,
     HELD_BACK,
     ID,
+    LIMIT,
     OVERDUE,
     RATE,
     SINCE,
@@ -41,8 +42,20 @@ def _share_equally(
         sending, computing = sending + alpha[job], computing + f[job]
     for job in range(len(f)):
         alpha[job] *= 1.0 / max(sending, 1.0)
-        f[job] *= context.cpu / max(computing, context.processor.cores)
+    _share_cores(context, table, computing, f)
     return NO_CLAIM, 0, math.nan
+
+
+@kernel
+def _share_cores(context: Context, table: Floats, count: float, f: Floats) -> None:
+    """Equally among the `count` jobs whose `f` is 1. What a miner cannot use goes to the others."""
+    fair, miners, taken = context.cpu / max(count, context.processor.cores), 0, 0.0
+    for job in range(len(f)):
+        if 0.0 < table[LIMIT, job] < fair:
+            miners, taken = miners + 1, taken + table[LIMIT, job]
+    rest = min((context.cpu - taken) / (count - miners), max_speed(context)) if miners else fair
+    for job in range(len(f)):
+        f[job] *= table[LIMIT, job] if 0.0 < table[LIMIT, job] < fair else rest
 
 
 class EqualShares(_FlatOut):
@@ -74,7 +87,7 @@ def _serve_in_turn(
         f[line[place]] = 1.0
     for job in range(len(f)):
         alpha[job] *= 1.0 / max(sending, 1.0)
-        f[job] *= context.cpu / max(computing + busy, context.processor.cores)
+    _share_cores(context, table, computing + busy, f)
     return NO_CLAIM, 0, math.nan
 
 
@@ -194,30 +207,37 @@ def _serve_by_deadline(
 ) -> Verdict:
     count = len(f)
     due, airtime, cycles = np.empty((1, count)), np.zeros(count), np.zeros(count)
-    left = np.empty(count)
+    left, caps = np.empty(count), np.empty(count)
     for job in range(count):  # overdue jobs were due before all others; they go oldest first
         left[job] = table[DEADLINE, job] + table[HELD_BACK, job]
         due[0, job] = table[ID, job] - 2.0**53 if table[OVERDUE, job] else left[job]
+        caps[job] = table[LIMIT, job] or max_speed(context)
         if is_on_air(table, job):
             airtime[job] = table[BITS, job] / table[RATE, job]
         else:
             cycles[job] = table[CYCLES, job]
     order = in_order(np.arange(count), due)
-    _flat_out(order, airtime, left, context.epoch, 1.0, 1.0, alpha)
-    _flat_out(order, cycles, left, context.epoch, context.cpu, max_speed(context), f)
+    _flat_out(order, airtime, left, context.epoch, 1.0, np.ones(count), alpha)
+    _flat_out(order, cycles, left, context.epoch, context.cpu, caps, f)
     return NO_CLAIM, 0, math.nan
 
 
 @kernel
 def _flat_out(
-    order: Indices, work: Floats, due: Floats, epoch: float, free: float, cap: float, share: Floats
+    order: Indices,
+    work: Floats,
+    due: Floats,
+    epoch: float,
+    free: float,
+    caps: Floats,
+    share: Floats,
 ) -> None:
     """Down the line, each takes what it can use before the next epoch; then as much as it may."""
     rounding = 1e-12 * free
     for hold in (epoch, 0.0):
         for job in order:
             if work[job] > 0.0 and free > rounding:
-                wanted = min(work[job] / min(hold, due[job]), cap, share[job] + free)
+                wanted = min(work[job] / min(hold, due[job]), caps[job], share[job] + free)
                 free, share[job] = free - (wanted - share[job]), wanted
 
 

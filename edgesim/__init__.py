@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING, Any
 from edgesim.errors import AllocatorError, EdgesimError, InputError
 
 if TYPE_CHECKING:
+    from edgesim.consortium.learning.base import Candidate, Learner, Rule, Selector, Update
+    from edgesim.consortium.learning.checking import check_learner, check_rule, check_selector
     from edgesim.problem_file import read_problem
     from edgesim.report import figures, write_report
     from edgesim.results import Result
@@ -18,12 +20,20 @@ if TYPE_CHECKING:
 
 __all__ = [
     "AllocatorError",
+    "Candidate",
     "EdgesimError",
     "Experiment",
     "InputError",
+    "Learner",
     "Result",
+    "Rule",
+    "Selector",
     "Simulation",
     "Sizing",
+    "Update",
+    "check_learner",
+    "check_rule",
+    "check_selector",
     "compare",
     "figures",
     "fit",
@@ -37,6 +47,10 @@ __all__ = [
 
 # Imported on first use, so that the command line starts quickly.
 _HOMES = {
+    **dict.fromkeys("Candidate Learner Rule Selector Update".split(), "consortium.learning.base"),
+    **dict.fromkeys(
+        "check_learner check_rule check_selector".split(), "consortium.learning.checking"
+    ),
     "Experiment": "studies.experiments",
     "Result": "results",
     "Simulation": "studies.stepping",

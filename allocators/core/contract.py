@@ -12,6 +12,7 @@ from allocators.core.physics import Floats
 from allocators.core.problem import Allocation, Problem, Status
 
 CAPACITY_TOLERANCE = 1e-9  # relative; shares that add up to the whole may round past it
+_USERS_OWN = "allocate place start train evaluate fit combine select __init__ <module>".split()
 STATUSES = (None, *get_args(Status))
 _SINGLE, _HALF = (float(np.finfo(kind).eps) for kind in (np.float32, np.float16))
 
@@ -66,11 +67,16 @@ def pass_on_interruption(error: BaseException) -> None:
 def describe_exception(error: BaseException) -> str:
     """What was raised, and where in the user's code, as the end of a sentence."""
     frames = traceback.extract_tb(error.__traceback__)
-    own = [f for f in frames if f.name in ("allocate", "place", "start", "__init__", "<module>")]
+    own = [frame for frame in frames if frame.name in _USERS_OWN and not _is_ours(frame.filename)]
     in_that_file = [frame for frame in frames if own and frame.filename == own[0].filename]
     place = in_that_file[-1] if in_that_file else None
     where = f" ({Path(place.filename).name}, line {place.lineno})" if place else ""
     return f"raised {type(error).__name__}: {error}{where}"
+
+
+def _is_ours(file: str) -> bool:
+    """The adapter for Flower's clients has methods of those names too."""
+    return Path(file).parts[-2:] == ("learning", "flower.py")
 
 
 def _rounding(allocation: Allocation, count: int) -> float:

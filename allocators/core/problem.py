@@ -25,7 +25,8 @@ BITS, CYCLES, DEADLINE, POWER, SNR, RATE, BCFL, OVERDUE, ID = range(9)
 # seconds after the upload's DEADLINE by which it must end. Both are 0 for any other job.
 ONWARD, HELD_BACK = 9, 10
 SINCE = 11  # when its present stage began; 0 if that is not known
-ROWS = 12
+LIMIT = 12  # the most speed that a miner can use; 0 for any other job
+ROWS = 13
 
 Status: TypeAlias = Literal["optimal", "feasible", "infeasible", "unconverged"]
 

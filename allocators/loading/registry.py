@@ -14,6 +14,7 @@ from allocators.loading.spelling import suggest
 
 BUILT_IN = ALLOCATORS.built_in
 PAPERS_SOLVERS = frozenset({"mg-admm", "mc-admm", "g-admm", "c-admm", "exact"})  # plan by `gamma`
+THRIFTY = PAPERS_SOLVERS | {"lookahead"}  # they use all the time that a job is given
 
 Made = TypeVar("Made")
 

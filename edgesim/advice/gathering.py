@@ -4,8 +4,9 @@ import warnings
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
+from edgesim.advice.comparability import doubts
 from edgesim.advice.idle_keys import idle_keys
-from edgesim.advice.likely_mistakes import likely_mistakes, slower_cores
+from edgesim.advice.likely_mistakes import likely_mistakes
 from edgesim.scenario import Scenario
 from edgesim.workload.offered_load import offered_load
 
@@ -38,7 +39,7 @@ def advice_on(
         for text in likely_mistakes(scenario, offered_load(scenario), allocators):
             places.setdefault(text, []).append(place)
     texts = [] if fed else of_idle_keys([*scenarios.values()], overrides, allocators)
-    texts += slower_cores(scenarios.values())
+    texts += doubts([*scenarios.values()])
     texts += [_placed(text, where, len(scenarios)) for text, where in places.items()]
     if len(texts) > MOST_WARNINGS:
         texts[MOST_WARNINGS:] = [f"and {len(texts) - MOST_WARNINGS:,} more; see `edgesim check`"]

@@ -18,7 +18,8 @@ from edgesim.scenario.overrides import join_key, position, resolve_alias, split_
 
 Steps = tuple[str, ...]  # of a dotted key
 
-_OF_CONSENSUS = "leader vote aggregation cutoff timeout"
+_OF_CONSENSUS = "leader vote aggregation cutoff timeout verify"
+_OF_SOFTMAX = "file label features dirichlet held_out passes batch step"
 _WITHOUT_GAMMA = registry.BUILT_IN.keys() - registry.PAPERS_SOLVERS
 _AT_ONE_PLACE = ("home", "local", "cloud")  # the placements that choose among no servers
 _OF_WORK = "bandwidth cpu cores storage gamma noise core_speed uplink max_tasks"
@@ -247,16 +248,29 @@ def _rounds(scenario: Scenario) -> Iterator[_Idle]:
         yield _Idle(place, bcfl, 'only "pbft" and "raft" use it', _OF_CONSENSUS)
         if bcfl.update == 0:
             yield _Idle(place, bcfl, "the update is 0", compulsory="power gain")
+    elif bcfl.consensus == "pow":
+        yield _Idle(place, bcfl, "miners have no leader and no votes", "leader vote timeout")
     elif alone:
         yield _Idle(place, bcfl, "a lone server sends nothing", "leader vote", "power gain")
+    if bcfl.consensus != "pow":  # a file may hold these for every protocol that it is run under
+        yield _Idle(place, bcfl, 'only "pow" uses it', compulsory="difficulty hash_rate")
+    if not bcfl.participants:
+        yield _Idle(place, bcfl, "every server trains; set bcfl.participants", "select")
     unlimited = all(spec.storage == float("inf") for spec in scenario.servers.values())
-    if bcfl.stated_cycles is not None and unlimited:
+    if bcfl.cycles_per_bit is None and unlimited:
         reason = "bcfl.cycles sets the work, and storage is unlimited"
         yield _Idle(place, bcfl, reason, compulsory="data")
     if bcfl.data == 0:
         yield _Idle(place, bcfl, "bcfl.data is 0", compulsory="cycles_per_bit")
     if (learning := bcfl.learning) and alone:
         yield _Idle((*place, "learning"), learning, "one server has all the examples", "dirichlet")
+    if learning and learning.learner != "softmax":
+        yield _Idle(
+            (*place, "learning"), learning, "only the learner softmax reads it", _OF_SOFTMAX
+        )
+    if learning and learning.rule in ("fedavg", "median"):
+        reason = f"{learning.rule} does not read it"
+        yield _Idle((*place, "learning"), learning, reason, compulsory="tolerate")
     if learning and learning.file is None:
         yield _Idle(
             (*place, "learning"), learning, "no file is read", " ".join(sorted(LAYOUT_KEYS))

@@ -1,11 +1,11 @@
 """Settings that are valid, but that would not do what their author most likely meant."""
 
 import math
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterator
 
 from allocators.core.physics import GRACE
 from allocators.core.processors import cycle_energy
-from allocators.loading.registry import PAPERS_SOLVERS
+from allocators.loading.registry import THRIFTY
 from allocators.loading.spelling import suggest
 from edgesim.advice.positions import doubtful_positions
 from edgesim.scenario import Scenario
@@ -33,6 +33,7 @@ def likely_mistakes(
         *dict.fromkeys(_doubtful_processors(scenario)),
         *_untrainable(scenario),
         *_idle_faults(scenario),
+        *_idle_attacks(scenario),
         *doubtful_positions(scenario),
         *_pointless_thrift(scenario, allocators or [scenario.policy.allocator]),
         *_unlike_the_measured(scenario),
@@ -41,22 +42,8 @@ def likely_mistakes(
     ]
 
 
-def slower_cores(scenarios: Iterable[Scenario]) -> list[str]:
-    """A warning if these scenarios divide the same CPU among different numbers of cores."""
-    cores: dict[tuple[str, float], int] = {}
-    for scenario in scenarios:
-        for name, host in scenario.hosts.items():
-            if cores.setdefault((name, host.cpu), host.cores) != host.cores:
-                return [
-                    "the key cpu is the total of all cores, and it stays the same while cores "
-                    "varies, so more cores are slower cores, not more CPU; to add cores of the "
-                    "same speed, give core_speed in place of cpu"
-                ]
-    return []
-
-
 def _pointless_thrift(scenario: Scenario, allocators: Collection[str]) -> Iterator[str]:
-    thrifty = [name for name in dict.fromkeys(allocators) if name in (*PAPERS_SOLVERS, "lookahead")]
+    thrifty = [name for name in dict.fromkeys(allocators) if name in THRIFTY]
     if thrifty and not any(host.has_power_model for host in scenario.hosts.values()):
         yield (
             f"under {', '.join(thrifty)}, tasks are slowed down to their deadlines to save energy, "
@@ -129,11 +116,12 @@ def _hopeless_tasks(groups: dict[str, GroupLoad]) -> list[str]:
 
 def _hopeless_rounds(scenario: Scenario, servers: dict[str, ServerLoad]) -> Iterator[str]:
     if bcfl := scenario.bcfl:
-        slowest = bcfl.period * max(
+        turn = bcfl.usual_period * len(servers) / bcfl.trainers(len(servers))
+        slowest = turn * max(
             load.bcfl_band + load.bcfl_cpu * scenario.servers[name].cores
             for name, load in servers.items()
         )
-        if slowest > bcfl.deadline * (1 + GRACE):
+        if slowest > bcfl.deadline * (1 + GRACE) and not bcfl.wait_for:
             yield (
                 f"bcfl: training and sending one update take {slowest:.3g} s even alone on the "
                 f"slowest server, against a deadline of {bcfl.deadline:g} s; check the units"
@@ -174,7 +162,7 @@ def _doubtful_processors(scenario: Scenario) -> Iterator[str]:
 
 
 def _untrainable(scenario: Scenario) -> Iterator[str]:
-    needed = scenario.bcfl.data + scenario.bcfl.update if scenario.bcfl else 0.0
+    needed = scenario.bcfl.data + scenario.round_work[1] if scenario.bcfl else 0.0
     if small := [name for name, server in scenario.servers.items() if server.storage < needed]:
         yield (
             f"bcfl: data and update take {needed:.3g} bits, more than the storage of "
@@ -182,9 +170,23 @@ def _untrainable(scenario: Scenario) -> Iterator[str]:
         )
 
 
+def _idle_attacks(scenario: Scenario) -> Iterator[str]:
+    bcfl = scenario.bcfl
+    for number, attack in enumerate(scenario.settings.attacks, 1):
+        idle = f"attacks, entry {number}: {attack.kind!r} changes nothing"
+        if bcfl is None:
+            yield f"{idle}, as there are no rounds"
+        elif attack.kind == "forge" and bcfl.consensus == "lumped":
+            yield f'{idle}, as lumped rounds have no leader; set bcfl.consensus to "pbft"'
+        elif attack.kind not in ("forge", "lazy") and bcfl.learning is None:
+            yield f"{idle}, as nothing is learnt; add [bcfl.learning]"
+    if bcfl and bcfl.verify and bcfl.consensus == "raft":
+        yield "bcfl.verify costs bits and work, but Raft's followers still trust their leader"
+
+
 def _idle_faults(scenario: Scenario) -> Iterator[str]:
     lumped = scenario.bcfl is not None and scenario.bcfl.consensus == "lumped"
-    for number, fault in enumerate(scenario.faults, 1):
+    for number, fault in enumerate(scenario.settings.faults, 1):
         if fault.start > scenario.horizon:
             yield (
                 f"faults, entry {number}: starts at {fault.start:g} s, after arrivals stop at "

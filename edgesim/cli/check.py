@@ -33,6 +33,9 @@ _MOST_ROWS = 12  # of a table
 def check(
     scenario: options.ScenarioArgument,
     placement: options.Placement = None,
+    learner: options.Learner = None,
+    rule: options.Rule = None,
+    select: options.Select = None,
     settings: options.Settings = None,
     as_json: options.Json = False,
 ) -> None:
@@ -42,7 +45,9 @@ def check(
     from edgesim.scenario import load
     from edgesim.workload.offered_load import offered_load
 
-    overrides = options.overrides(settings, placement)
+    overrides = options.overrides(
+        settings, placement=placement, learner=learner, rule=rule, select=select
+    )
     with _noting_warnings() as doubts:
         loaded = load(scenario, overrides)
         _check_schemes(loaded)

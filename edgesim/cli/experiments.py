@@ -76,6 +76,9 @@ def compare(
     schemes: Schemes = None,
     replications: Replications = 5,
     seed: options.Seed = None,
+    learner: options.Learner = None,
+    rule: options.Rule = None,
+    select: options.Select = None,
     settings: options.Settings = None,
     jobs: Jobs = None,
     scheduler: Scheduler = None,
@@ -93,7 +96,7 @@ def compare(
     lookahead, random and fixed. After an interruption, the same command resumes.
     """
     highest_rate = options.rate_limit(max_violation_rate)
-    overrides = options.overrides(settings)
+    overrides = options.overrides(settings, learner=learner, rule=rule, select=select)
     from edgesim.results.recording import Extras
     from edgesim.studies.experiments.planning import make_plan
 
@@ -113,6 +116,9 @@ def sweep(
     figure: Figure = None,
     replications: Replications = 5,
     seed: options.Seed = None,
+    learner: options.Learner = None,
+    rule: options.Rule = None,
+    select: options.Select = None,
     settings: options.Settings = None,
     jobs: Jobs = None,
     scheduler: Scheduler = None,
@@ -130,7 +136,7 @@ def sweep(
     command resumes.
     """
     highest_rate = options.rate_limit(max_violation_rate)
-    overrides = options.overrides(settings)
+    overrides = options.overrides(settings, learner=learner, rule=rule, select=select)
     grid = options.varied(vary)
     _check_figure(figure)
     from edgesim.results.recording import Extras

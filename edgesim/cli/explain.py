@@ -28,6 +28,9 @@ def explain(
         str | None,
         typer.Option(metavar="FILE.py:CLASS", help="The run's placer, if it was your own."),
     ] = None,
+    learner: options.Learner = None,
+    rule: options.Rule = None,
+    select: options.Select = None,
     json: options.Json = False,
 ) -> None:
     """Tell one task's story, by replaying its run: its stages, its shares and its rivals."""
@@ -35,7 +38,8 @@ def explain(
     from edgesim.studies import explaining
 
     with progress_bar("replaying") as progress, redirect_stdout(sys.stderr):
-        story = explaining.explain(folder, task, allocator, placement, progress)
+        code = {"allocator": allocator, "placement": placement, "learner": learner}
+        story = explaining.explain(folder, task, code | {"rule": rule, "select": select}, progress)
     if json:
         print_json(story.model_dump())
         return

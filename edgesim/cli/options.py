@@ -33,6 +33,16 @@ Placement = Annotated[
         help="Where tasks run: a name from `edgesim list`, or FILE.py:CLASS.",
     ),
 ]
+
+
+def _own(flag: str, what: str) -> Any:
+    text = f"{what}: a name from `edgesim list`, or FILE.py:CLASS."
+    return typer.Option(flag, metavar="NAME", help=text)
+
+
+Learner = Annotated[str | None, _own("--learner", "What the rounds train")]
+Rule = Annotated[str | None, _own("--rule", "How a block's updates are combined")]
+Select = Annotated[str | None, _own("--select", "Who trains in a round")]
 Seed = Annotated[
     int | None, typer.Option("--seed", metavar="N", help="Use this seed, not the scenario's.")
 ]
@@ -87,15 +97,15 @@ def settings_of(texts: Iterable[str] | None, example: str) -> dict[str, str]:
     return given
 
 
-def overrides(settings: Iterable[str] | None, placement: str | None = None) -> dict[str, Any]:
-    """The keys given with `--set` and `--placement`."""
+def overrides(settings: Iterable[str] | None, **plugins: str | None) -> dict[str, Any]:
+    """The keys given with `--set`, and with the flags of plug-ins."""
     given = settings_of(settings, "server.cpu=10GHz")
 
     from edgesim.scenario.loading import with_plugins  # slow to import
     from edgesim.scenario.plugins import inert
 
     with redirect_stdout(sys.stderr):  # what a user's file prints is not a result
-        return with_plugins(inert(given), placement=placement)
+        return with_plugins(inert(given), **plugins)
 
 
 def rate_limit(text: str | None) -> float | None:

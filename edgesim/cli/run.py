@@ -23,6 +23,9 @@ def run(
     ] = None,
     placement: options.Placement = None,
     seed: options.Seed = None,
+    learner: options.Learner = None,
+    rule: options.Rule = None,
+    select: options.Select = None,
     settings: options.Settings = None,
     out: options.Out = None,
     overwrite: options.Overwrite = False,
@@ -43,7 +46,9 @@ def run(
 ) -> None:
     """Simulate a scenario once, with one allocator."""
     highest_rate = options.rate_limit(max_violation_rate)
-    overrides = options.overrides(settings, placement)
+    overrides = options.overrides(
+        settings, placement=placement, learner=learner, rule=rule, select=select
+    )
 
     from edgesim.results.recording import Extras
     from edgesim.scenario.loading import with_seed

@@ -101,8 +101,9 @@ def _topics(summary: Mapping[str, Any]) -> Iterator[tuple[str, list[str]]]:
     if (bcfl := summary["bcfl"]) and bcfl.get("rounds"):
         ended = [f"{bcfl['committed']:,} committed", f"{bcfl['on_time']:,} on time"]
         updates, possible = (summary["totals"][key] for key in ("updates", "possible_updates"))
-        if updates < bcfl["committed"] * bcfl["servers"]:
+        if updates < bcfl["committed"] * bcfl.get("participants", bcfl["servers"]):
             ended.append(f"{updates:,} of {possible:,} updates in blocks")
+        ended += [f"{bcfl[key]:,} {key}" for key in ("forged", "forks") if key in bcfl]
         yield "BCFL rounds", [f"{bcfl['rounds']:,} in all", *ended]
         yield "learning", _learning(bcfl.get("learning") or {})
     solver = summary["solver"]

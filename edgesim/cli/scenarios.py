@@ -42,33 +42,28 @@ def init(
 
 
 def list_(as_json: options.Json = False) -> None:
-    """List the bundled scenarios, allocators, placement policies and preset processors."""
+    """List the bundled scenarios, the plug-ins of each kind, and the preset processors."""
     from allocators.loading import registry
     from edgesim.scenario.document import bundled
+    from edgesim.scenario.keys.settings import ROLES
     from edgesim.scenario.presets import PRESETS
 
     scenarios = {
         name: path.read_text(encoding="utf-8").partition("\n")[0].lstrip("# ")
         for name, path in bundled().items()
     }
-    allocators, placers = (
-        {name: _describe(name, role) for name in registry.names(role)}
-        for role in (registry.ALLOCATORS, registry.PLACERS)
-    )
-    processors = {name: preset.about for name, preset in PRESETS.items()}
+    lists = {("scenario", "what it shows"): scenarios}
+    for role in ROLES:
+        noun = "placement" if role == registry.PLACERS else role.noun
+        lists[noun, "what it does"] = {name: _describe(name, role) for name in registry.names(role)}
+    lists["processor", "what was measured"] = {name: own.about for name, own in PRESETS.items()}
     if as_json:
-        listed = {"scenarios": scenarios, "allocators": allocators, "processors": processors}
-        print_json(listed | {"placements": placers})
+        print_json({f"{noun}s": entries for (noun, _), entries in lists.items()})
         return
-    print_table(Table(["scenario", "what it shows"], list(scenarios.items()), text_columns=(0, 1)))
-    say()
-    print_table(Table(["allocator", "what it does"], list(allocators.items()), text_columns=(0, 1)))
-    say()
-    print_table(Table(["placement", "what it does"], list(placers.items()), text_columns=(0, 1)))
-    say()
-    print_table(
-        Table(["processor", "what was measured"], list(processors.items()), text_columns=(0, 1))
-    )
+    for place, (header, entries) in enumerate(lists.items()):
+        if place:
+            say()
+        print_table(Table(header, list(entries.items()), text_columns=(0, 1)))
 
 
 def schema() -> None:

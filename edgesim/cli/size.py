@@ -54,6 +54,9 @@ def size(
     schemes: Schemes = None,
     replications: Replications = 5,
     seed: options.Seed = None,
+    learner: options.Learner = None,
+    rule: options.Rule = None,
+    select: options.Select = None,
     settings: options.Settings = None,
     jobs: Jobs = None,
     out: options.Out = None,
@@ -67,7 +70,10 @@ def size(
     rate is under the target, and the system can sustain its load.
     """
     target = options.rate_limit(max_violation_rate)
-    sought, overrides = _range(find), options.overrides(settings)
+    sought, overrides = (
+        _range(find),
+        options.overrides(settings, learner=learner, rule=rule, select=select),
+    )
     from edgesim.studies.sizing.api import answer
     from edgesim.studies.sizing.question import ask
 

@@ -40,7 +40,7 @@ class CatchUp:
             missing = source.replica.chain[replica.height : self._settled][: len(members.all) - 1]
             asked = clock.now + float(self._routes.paths.delays[member.index, source.index])
             yield clock.at(members.deferred(asked))
-            bits = len(missing) * members.bcfl.update
+            bits = math.fsum(committed.block.bits for committed in missing)
             job = members.work(members.rounds[-1], member, "catch-up", self._seconds, bits=bits)
             yield job.done
             if not finished(job):

@@ -2,32 +2,59 @@
 
 import hashlib
 import json
+import math
 from bisect import bisect_right
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
-from allocators.core.physics import Floats
+if TYPE_CHECKING:
+    from edgesim.consortium.learning.base import Update, Weights
 
 GENESIS = "0" * 64  # what the first block follows
 
 
 @dataclass(frozen=True, eq=False)
+class Model:
+    weights: "Weights"
+    hash: str  # the SHA-256 of their bytes
+    tainted: bool  # an attacker has had a part in it
+    is_finite: bool
+
+
+@dataclass(eq=False)
+class Contribution:
+    """One server's training in one round, and the update that comes of it."""
+
+    round: int
+    server: int
+    cycles: float = 0.0
+    bits: float = 0.0
+    base: Model | None = None  # that it trains from, once that is known
+    update: "Update | None" = None  # if the learner has been asked, and the answer is kept
+    arrival: float = math.inf  # at whoever makes blocks
+    is_over: bool = False  # it is in a committed block, or can no longer reach one
+
+    def end(self) -> None:
+        """Which frees its weights."""
+        self.is_over, self.base, self.update = True, None, None
+
+
+@dataclass(eq=False)
 class Block:
-    """One round's result: whose updates were averaged, and the model if there is learning."""
+    """One round's result: whose updates were combined, and the model if there is learning."""
 
     height: int  # the first block's is 1
     previous: str  # the hash of the block before
     round: int
     leader: str  # who made it
     updates: tuple[str, ...]  # the servers whose updates it includes
-    model: Floats | None = field(default=None, repr=False)
-
-    @cached_property
-    def model_hash(self) -> str:
-        """The SHA-256 of the model's weights; empty without learning."""
-        return "" if self.model is None else hashlib.sha256(self.model.tobytes()).hexdigest()
+    works: tuple[Contribution, ...] = ()  # those updates
+    bits: float = 0.0  # on the way
+    forged: bool = False  # its model is its leader's own, whatever it claims
+    model_hash: str = ""  # empty without learning
+    model: Model | None = field(default=None, repr=False)  # dropped once nobody can train from it
 
     @cached_property
     def hash(self) -> str:
@@ -79,12 +106,10 @@ class Replica:
         """Whether the block follows this chain's newest."""
         return block.previous == (self.head.hash if self.head else GENESIS)
 
-    def next_block(
-        self, round_: int, leader: str, updates: Sequence[str], model: Floats | None
-    ) -> Block:
+    def next_block(self, round_: int, leader: str, updates: Sequence[str]) -> Block:
         """A new block that follows this chain."""
         previous = self.head.hash if self.head else GENESIS
-        return Block(self.height + 1, previous, round_, leader, tuple(updates), model)
+        return Block(self.height + 1, previous, round_, leader, tuple(updates))
 
     def lock_on(self, proposal: Proposal) -> None:
         """Remember a proposal, to report it to any later leader."""

@@ -7,21 +7,22 @@ import numpy as np
 from simpy.events import URGENT
 
 from edgesim.consortium import protocols, records
-from edgesim.consortium.learning import Federation
 from edgesim.consortium.members import Members, Steps
 from edgesim.consortium.protocols.lumped import Lumped
 from edgesim.consortium.records import Table
 from edgesim.consortium.rounds import Round
 from edgesim.network.outages import Part, changes_by_time
-from edgesim.scenario.keys.bcfl import Bcfl
 from edgesim.simulation.engine import Engine
 from edgesim.simulation.server import Server
 from edgesim.workload.boundaries import Boundaries
 
 if TYPE_CHECKING:
+    from edgesim.consortium.protocols.mining import Mining
     from edgesim.consortium.succession import Succession
 
-Consensus: TypeAlias = "Lumped | Succession"
+Consensus: TypeAlias = "Lumped | Succession | Mining"
+
+_NO_TIME = 1e-6  # of a deadline
 
 
 class Consortium:
@@ -36,8 +37,7 @@ class Consortium:
         self._consensus: Consensus | None = None
         clock.process(self._play_faults())
         if bcfl := scenario.bcfl:
-            federation = self._federation(bcfl)
-            self._members = Members(clock, bcfl, self._servers, federation, self._ends())
+            self._members = Members(clock, scenario, bcfl, self._servers, self._ends())
             self._consensus = self._choose_consensus(self._members)
             clock.spawn(self._start_rounds(self._members, self._consensus))
 
@@ -50,8 +50,8 @@ class Consortium:
             "chain": records.chain_table(members.all),
             "blocks": records.blocks_table(members.rounds),
         }
-        if members.federation:
-            frames["learning"] = records.learning_table(members.rounds, members.federation)
+        if members.bcfl.learning:
+            frames["learning"] = records.learning_table(members.rounds)
         return frames
 
     @property
@@ -72,9 +72,17 @@ class Consortium:
             "committed": len(outcomes) - outcomes.count("failed"),
             "on_time": outcomes.count("on_time"),
         }
-        if members and (federation := members.federation):
-            curve = records.learning_table(members.rounds, federation)
-            figures["learning"] = records.learning_summary(curve, federation.settings.target)
+        if members is None:
+            return figures
+        bcfl, counted = members.bcfl, [round_ for round_ in members.rounds if round_.counted]
+        if bcfl.learning:
+            figures["learning"] = records.learning_summary(members.rounds, bcfl.learning.target)
+        if bcfl.participants:
+            figures["participants"] = bcfl.participants
+        if members.training.forgers:
+            figures["forged"] = sum(bool(own.block and own.block.forged) for own in counted)
+        if bcfl.consensus == "pow":
+            figures["forks"] = sum(round_.forks for round_ in counted)
         return figures
 
     def server_summary(self, name: str) -> dict[str, int]:
@@ -89,26 +97,25 @@ class Consortium:
             "fetched": member.fetched,
         }
 
-    def _federation(self, bcfl: Bcfl) -> Federation | None:
-        data = self._scenario.learning_data
-        if bcfl.learning is None or data is None:
-            return None
-        return Federation(bcfl.learning, data, len(self._servers), self._scenario.seed)
-
     def _choose_consensus(self, members: Members) -> Consensus:
         if members.bcfl.consensus == "lumped":
             return Lumped(members, self._scenario.horizon)
         # Imported here, because routing loads SciPy's sparse graphs, which lumped rounds can spare.
+        from edgesim.consortium.protocols.mining import Mining
         from edgesim.consortium.succession import Succession
         from edgesim.network.routes import Routes, Transport
 
-        protocol = protocols.find(members.bcfl.consensus)
-        quorum = protocol.quorum_of(len(self._servers))
+        protocol = (
+            None if members.bcfl.consensus == "pow" else protocols.find(members.bcfl.consensus)
+        )
+        quorum = protocol.quorum_of(len(self._servers)) if protocol else 1
         transport = None
         if links := self._scenario.links:
             ends = map(tuple, np.sort(links.ends).tolist())
             transport = Transport(dict(zip(ends, links.capacity, strict=True)), self._engine.send)
         routes = Routes(self._clock, self._scenario.network, self._outages, quorum, transport)
+        if protocol is None:
+            return Mining(members, routes, self._scenario)
         return Succession(members, routes, protocol, self._scenario)
 
     def _ends(self) -> list[float]:
@@ -118,13 +125,22 @@ class Consortium:
 
     def _start_rounds(self, members: Members, consensus: Consensus) -> Steps[None]:
         bcfl, scenario, boundaries = members.bcfl, self._scenario, Boundaries(self._scenario)
+        playing, due = None, 0.0
         for number in itertools.count():
-            due = float(boundaries.snap(np.array(number * bcfl.period)))
+            if bcfl.period != "on-commit":
+                due = float(boundaries.snap(np.array(number * bcfl.period)))
+            elif playing:
+                yield playing
+                due = _after(members.rounds[-1], float(self._clock.now))
             if number and due + members.leeway >= scenario.horizon:
                 break
             yield self._clock.at(start := members.deferred(due))
+            if bcfl.follows_learning and playing and playing.is_alive:
+                # Its cost follows from its training, so it cannot start over from a newer block.
+                yield playing | self._clock.at(start + members.leeway)
+                start = float(self._clock.now)
             members.rounds.append(Round(number, start, bcfl.deadline, start >= scenario.warmup))
-            self._clock.spawn(consensus.play(members.rounds[-1]))
+            playing = self._clock.spawn(consensus.play(members.rounds[-1]))
         if (end := members.deferred(scenario.horizon)) > scenario.horizon:
             yield self._clock.at(end)  # a server that returns just then still catches up
 
@@ -141,3 +157,10 @@ class Consortium:
             self._engine.switch(changes)
             if self._consensus and among_sites:
                 self._consensus.note_faults(down)
+
+
+def _after(round_: Round, now: float) -> float:
+    """The next one's start. After one that took no time, as with no server up, time must pass."""
+    return (
+        now if now - round_.start > _NO_TIME * round_.deadline else round_.start + round_.deadline
+    )

@@ -7,10 +7,10 @@ from typing import Any, TypeAlias, TypeVar
 
 import simpy
 
-from allocators.core.physics import Floats
-from edgesim.consortium.chain import Block, Proposal, Replica
-from edgesim.consortium.learning import Federation
+from edgesim.consortium.chain import Block, Contribution, Proposal, Replica
 from edgesim.consortium.rounds import Hold, Round
+from edgesim.consortium.training import Training
+from edgesim.scenario import Scenario
 from edgesim.scenario.keys.bcfl import Bcfl
 from edgesim.simulation.clock import Clock
 from edgesim.simulation.server import BcflJob, Server
@@ -18,6 +18,7 @@ from edgesim.simulation.server import BcflJob, Server
 # Of the period or the deadline. Some instant must part "before" from "after", and users' round
 # numbers should not fall on it.
 _LEEWAY = 1 / 256
+STRAGGLING = 1.5  # times its time alone: the deadline of training that only a later block can take
 
 Result = TypeVar("Result")
 Steps: TypeAlias = Generator[simpy.Event, Any, Result]  # a SimPy process, or part of one
@@ -54,20 +55,21 @@ class Members:
     def __init__(
         self,
         clock: Clock,
+        scenario: Scenario,
         bcfl: Bcfl,
-        servers: Iterable[Server],
-        federation: Federation | None,
+        servers: Sequence[Server],
         ends: Iterable[float],
     ) -> None:
         """`ends` are the times at which the warm-up and the outages end."""
-        self.clock, self.bcfl, self.federation = clock, bcfl, federation
+        self.clock, self.bcfl = clock, bcfl
         self.all = [
             Member(i, server, server.spec.snr_of(bcfl.power, bcfl.gain), Replica())
             for i, server in enumerate(servers)
         ]
         self.by_name = {member.name: member for member in self.all}
         self.rounds: list[Round] = []
-        self.leeway = _LEEWAY * min(bcfl.period, bcfl.deadline)
+        self.leeway = _LEEWAY * min(bcfl.spacing, bcfl.deadline)
+        self.training = Training(scenario, bcfl, clock, servers, self.leeway)
         self._ends = sorted([0.0, *ends])
 
     def deferred(self, time: float) -> float:
@@ -77,10 +79,6 @@ class Members:
     def live(self) -> list[Member]:
         """Those that are up."""
         return [member for member in self.all if member.server.up]
-
-    def base(self, round_: Round, replica: Replica) -> Block | None:
-        """The block that a round's training starts from. Ask once that training has ended."""
-        return replica.head_at(round_.start + self.leeway)
 
     def work(
         self,
@@ -93,6 +91,7 @@ class Members:
         bits: float = 0.0,
         cycles: float = 0.0,
         stored: float = 0.0,
+        pace: float = 0.0,
     ) -> BcflJob:
         """Give a server one job, at the round's expense; `then` is called if the job finishes."""
         due = self.clock.now + seconds
@@ -105,11 +104,12 @@ class Members:
             snr=member.snr,
             stored=stored,
             counted=round_.counted,
+            pace=pace,
         )
 
         def settle(_: simpy.Event) -> None:
             round_.energy += job.comm_energy + job.comp_energy
-            if finished(job) and phase != "catch-up" and round_.block is None:
+            if finished(job) and phase not in ("catch-up", "mine") and round_.block is None:
                 round_.note_overrun(Hold(phase, member.name), job.finish - due)
             if finished(job) and then and member.server.up:
                 then()
@@ -117,17 +117,13 @@ class Members:
         job.done.callbacks.append(settle)
         return job
 
-    def make_block(
-        self, round_: Round, replica: Replica, leader: str, bases: dict[int, Block | None]
-    ) -> Block:
-        """Average the updates of the servers in `bases`, each trained from the block given."""
-        model: Floats | None = None
-        if self.federation:
-            starts = {index: base.model if base else None for index, base in bases.items()}
-            current = replica.head.model if replica.head else None
-            model = self.federation.average(round_.number, starts, current)
-        names = [self.all[index].name for index in sorted(bases)]
-        return replica.next_block(round_.number, leader, names, model)
+    def enter(self, round_: Round) -> list[Contribution]:
+        """The training that starts now, each from its own server's chain."""
+        return self.training.enter(round_, lambda index: self.all[index].replica)
+
+    def accepts(self, member: Member, block: Block) -> bool:
+        """Whether it finds nothing wrong with a block. Forgers stick together."""
+        return not (block.forged and self.bcfl.verify) or member.index in self.training.forgers
 
     def commit(self, member: Member, proposal: Proposal, leader: Member | None) -> None:
         """Add a block to one server's chain. The first server to do so commits its round."""
@@ -137,7 +133,8 @@ class Members:
         if round_.block is not None:
             return
         round_.block, round_.finish = proposal.block, now
-        if self.federation:
+        self.training.note_commit(round_, proposal.block, [each.replica.head for each in self.all])
+        if self.training.federation:
             round_.spent_by_commit = sum(each.server.bcfl_energy_so_far() for each in self.all)
         if leader:
             round_.leader = leader.name

@@ -15,6 +15,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from allocators.core.physics import GRACE
+from edgesim.consortium.members import STRAGGLING
 from edgesim.consortium.rounds import Round
 from edgesim.consortium.timing import LOCAL, TYPICAL, Timing
 
@@ -75,6 +76,8 @@ class Timetable:
         like = server if self.awaited[server] else TYPICAL
         travel = delay if math.isfinite(delay) else self._travel[like]
         least = self.timing.alone["update"][like] + self.timing.epoch
+        if self.timing.bcfl.wait_for and to_cutoff - travel < least:  # it is for a later block
+            return max(self._round.deadline, float(STRAGGLING * least))
         return self._bounded(max(to_cutoff - travel, least))
 
     def for_catching_up(self) -> float:
@@ -123,7 +126,7 @@ class Timetable:
 
     def _within_period(self, stretch: float) -> float:
         """Rounds agree one at a time, so an agreement longer than the period builds a queue."""
-        room = self.timing.bcfl.period - self.timing.least(self.timing.agreement)
+        room = self.timing.bcfl.spacing - self.timing.least(self.timing.agreement)
         return max(min(stretch, room / 2), 0.0)
 
     def _plan_training(self, latest: float, lag: float) -> None:
@@ -132,12 +135,14 @@ class Timetable:
         train = timing.alone["train"]
         sending = timing.alone["update"] + timing.epoch + self._travel
         needed = train + timing.epoch + sending
-        keeps_up = train <= max(timing.bcfl.period, train[TYPICAL])
+        keeps_up = train <= max(timing.bcfl.spacing, train[TYPICAL])
         awaited = (needed <= latest * (1 + GRACE)) & keeps_up
         arrival = np.where(awaited, np.minimum(_MARGIN * needed, latest), 0.0).clip(min=self.ready)
         typical = max(self.ready - sending[TYPICAL], train[TYPICAL] + timing.epoch)
         training = np.where(awaited, arrival - sending, typical)
         self.training = [self._bounded(seconds) for seconds in training[:TYPICAL]]
+        for server in np.flatnonzero(~awaited[:TYPICAL]) if timing.bcfl.wait_for else ():
+            self.training[server] = max(self.training[server], float(STRAGGLING * train[server]))
         self.awaited, self.cutoff = awaited[:TYPICAL], min(float(arrival.max()) + lag, latest)
 
     def _bounded(self, seconds: float) -> float:

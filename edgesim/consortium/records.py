@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from edgesim.consortium.learning import Federation
+from edgesim.consortium.chain import Block
 from edgesim.consortium.members import Member
 from edgesim.consortium.rounds import Round
 
@@ -25,6 +25,8 @@ ROUND_COLUMNS = {
     "views": int,
     "held_by_phase": object,
     "held_by_server": object,
+    "forks": int,
+    "selected": object,
 }
 CHAIN_COLUMNS = {
     "server": object,
@@ -42,6 +44,8 @@ BLOCK_COLUMNS = {
     "model": object,
     "previous": object,
     "hash": object,
+    "forged": bool,
+    "ages": object,
 }
 LEARNING_COLUMNS = {"round": int, "time": float, "energy": float, "accuracy": float}
 
@@ -54,7 +58,13 @@ def rounds_table(rounds: Sequence[Round]) -> Table:
 def _round_row(r: Round) -> tuple[Any, ...]:
     updates = len(r.block.updates) if r.block else 0
     agreed = r.number, r.start, r.finish, r.outcome, r.leader, updates, r.messages, r.energy
-    return *agreed, r.views, *r.held_by
+    return (
+        *agreed,
+        r.views,
+        *r.held_by,
+        r.forks,
+        "" if r.selected is None else json.dumps(r.selected),
+    )
 
 
 def chain_table(members: Sequence[Member]) -> Table:
@@ -70,25 +80,23 @@ def chain_table(members: Sequence[Member]) -> Table:
 def blocks_table(rounds: Sequence[Round]) -> Table:
     """Each committed block, once: repeated for every server it would grow as servers squared."""
     blocks = sorted((r.block for r in rounds if r.block), key=lambda block: block.height)
-    rows = [
-        (b.height, b.round, b.leader, json.dumps(b.updates), b.model_hash, b.previous, b.hash)
-        for b in blocks
-    ]
-    return _table(rows, BLOCK_COLUMNS)
+    return _table([_block_row(block) for block in blocks], BLOCK_COLUMNS)
 
 
-def learning_table(rounds: Sequence[Round], federation: Federation) -> Table:
+def _block_row(b: Block) -> tuple[Any, ...]:
+    hashed = b.height, b.round, b.leader, json.dumps(b.updates), b.model_hash, b.previous
+    return *hashed, b.hash, b.forged, json.dumps([b.round - work.round for work in b.works])
+
+
+def learning_table(rounds: Sequence[Round]) -> Table:
     """A row for each committed round, with all the energy that BCFL had spent by its commit."""
-    rows = [
-        (r.number, r.finish, r.spent_by_commit, federation.accuracy(r.block.model))
-        for r in rounds
-        if r.block and r.block.model is not None
-    ]
+    rows = [(r.number, r.finish, r.spent_by_commit, r.accuracy) for r in rounds if r.block]
     return _table(rows, LEARNING_COLUMNS)
 
 
-def learning_summary(curve: Table, target: float) -> dict[str, float | None]:
+def learning_summary(rounds: Sequence[Round], target: float) -> dict[str, float | None]:
     """The newest model's accuracy, and what it took to reach the target first."""
+    curve = learning_table(rounds)
     order = np.argsort(curve["time"], kind="stable")
     reached = order[curve["accuracy"][order] >= target]
     return {

@@ -30,6 +30,9 @@ class Round:
     messages: int = 0
     energy: float = 0.0
     spent_by_commit: float = math.nan  # joules of all rounds by then; noted only for learning
+    accuracy: float = math.nan  # of its block's model
+    selected: tuple[str, ...] | None = None  # its participants, if a selector chose them
+    forks: int = 0
     setback: Hold | None = None  # why its last failed view failed
     slowest: Hold = Hold("deadline")  # noqa: RUF009 - the job that overran most, if any did
     overrun: float = 0.0  # by how many seconds

@@ -38,8 +38,9 @@ class Succession:
     def play(self, round_: Round) -> Steps[None]:
         """Run one round."""
         leader = self._first_leader(round_.number)
-        plan = Timetable(self._timing, round_, leader.index)
-        updates = Updates(self._members, self._routes, round_, leader, plan)
+        works = self._members.enter(round_)
+        plan = Timetable(self._timing.of_round(works), round_, leader.index)
+        updates = Updates(self._members, self._routes, round_, leader, plan, works)
         self._catch_up.start()
         with self._floor.request() as turn:
             yield turn
@@ -112,12 +113,12 @@ class Succession:
                 if round_.block:
                     return
                 # That was an earlier round's block; this leader goes on to its own.
-                round_.note_overrun(Hold("queue"), self._timing.least(self._timing.agreement))
+                round_.note_overrun(Hold("queue"), plan.timing.least(plan.timing.agreement))
                 continue
             self._catch_up.start()
             round_.setback = view.hold if self._routes.paths.has_quorum else self._lack_of_quorum()
             leader = self._after(leader)
-            stalls += round_.setback.phase not in ("fault", "quorum")
+            stalls += round_.setback.phase not in ("fault", "quorum", "forgery")
             if updates.exhausted:
                 return
             while not self._routes.paths.has_quorum and not given_up.processed:

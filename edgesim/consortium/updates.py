@@ -1,13 +1,13 @@
 """One round's training, and the way of its updates to whoever leads."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 
 import numpy as np
 
 from allocators.core.physics import Floats
-from edgesim.consortium.chain import Block
+from edgesim.consortium.chain import Contribution
 from edgesim.consortium.members import Member, Members, Steps, Work, cancel
 from edgesim.consortium.plan import Timetable
 from edgesim.consortium.rounds import Hold, Round
@@ -15,7 +15,7 @@ from edgesim.network.routes import Routes
 
 
 class Updates:
-    """Starts every live server's training. An update goes to the leader of the moment it leaves."""
+    """Starts the participants' training. An update goes to the leader of the moment it leaves."""
 
     def __init__(
         self,
@@ -24,19 +24,21 @@ class Updates:
         round_: Round,
         leader: Member,
         plan: Timetable,
+        works: Sequence[Contribution],
     ) -> None:
         self._members, self._routes, self._round, self._leader = members, routes, round_, leader
         self._clock, self._plan, bcfl = members.clock, plan, members.bcfl
         self._cutoff = round_.start + plan.cutoff
-        self._trained: dict[int, Block | None] = {}  # server -> the block that it trained from
+        self._works = {work.server: work for work in works}
+        self._trained: set[int] = set()
         self._arrivals = np.full(len(members.all), math.inf)  # at the present leader
         self._running: dict[int, Work] = {}  # a server trains or sends, never both
         self._busy = np.zeros(len(members.all), bool)  # those same servers
         self._crossing = np.zeros(len(members.all), bool)  # on links to the present leader
         self._news = self._clock.event()  # one of those jobs or transfers has ended
-        self._entrants, self._abandoned = members.live(), False
-        size = {"cycles": bcfl.cycles, "stored": bcfl.data + bcfl.update}
-        for member in self._entrants:
+        self._entrants, self._abandoned = [members.all[work.server] for work in works], False
+        for member, work in zip(self._entrants, works, strict=True):
+            size = {"cycles": work.cycles, "stored": bcfl.data + work.bits}
             then = partial(self._finish_training, member)
             self._start(member, "train", plan.training[member.index], then, size)
 
@@ -59,7 +61,7 @@ class Updates:
 
     def ask_again(self, seconds: float) -> None:
         """Have the updates that went to earlier leaders, or were lost, sent to the present one."""
-        leader, bits = self._leader.index, self._members.bcfl.update
+        leader, bits = self._leader.index, self._plan.timing.update
         delays = self._routes.paths.delays[leader] + bits * self._routes.fan_out(leader)
         lacking = [i for i in sorted(self._trained) if delays[i] < self._arrivals[i] == math.inf]
         for index in lacking:
@@ -69,32 +71,52 @@ class Updates:
             if not (self._busy[index] or self._crossing[index]):
                 self._send(self._members.all[index])
 
-    def gather(self) -> Steps[dict[int, Block | None]]:
+    def gather(self) -> Steps[list[Contribution]]:
         """Wait for the updates or the cut-off, then for at least one if any may still come."""
         clock = self._clock
         while (enough := self._enough_at()) > clock.now:
             alarms = [clock.at(enough)] if enough < math.inf else []
             yield clock.any_of([self._news, self._routes.changed, *alarms])
         arrived = np.flatnonzero(self._arrivals <= clock.now).tolist()
-        return {index: self._trained[index] for index in arrived}
+        return [self._works[index] for index in arrived]
 
     def abandon(self) -> None:
-        """Stop the training and sending that can no longer reach a block."""
+        """The round has ended: stop what still runs, unless a later block can take its update."""
         self._abandoned = True
-        cancel(list(self._running.values()))
+        if not self._members.bcfl.wait_for:
+            cancel(list(self._running.values()))
+        self._members.training.leave(list(self._works.values()))
+        self._end_the_lost()
+
+    def _end_the_lost(self) -> None:
+        """Once the round has ended, nobody asks for an update again."""
+        for index, work in self._works.items() if self._abandoned else ():
+            if work.arrival == math.inf and not (self._busy[index] or self._crossing[index]):
+                work.end()
 
     def _enough_at(self) -> float:
         cutoff, first = self._cutoff + self._round.rounding, float(self._arrivals.min())
         if first < math.inf:
-            return max(min(self._last_awaited(), cutoff), first)
+            return max(self._enough_of_many(cutoff), first)
         if self._running or self._crossing.any():
             return math.inf
         return cutoff if self._trained else 0.0
 
+    def _enough_of_many(self, cutoff: float) -> float:
+        bcfl, usual = self._members.bcfl, min(self._last_awaited(), cutoff)
+        if not bcfl.wait_for:
+            return usual
+        last_needed = float(np.sort(self._arrivals)[min(bcfl.wait_for, len(self._works)) - 1])
+        may_come = last_needed < math.inf or self._running or self._crossing.any()
+        return last_needed if may_come and not bcfl.cutoff else min(last_needed, usual)
+
     def _last_awaited(self) -> float:
         """A stated cut-off holds for all; else only updates that can still come are waited for."""
         if self._members.bcfl.cutoff:
-            return float(self._arrivals.max())
+            asked = (
+                self._arrivals if self._round.selected is None else self._arrivals[[*self._works]]
+            )
+            return float(asked.max())
         reachable = self._routes.paths.delays[self._leader.index] < math.inf
         coming = (self._arrivals < math.inf) | ((self._busy | self._crossing) & reachable)
         return float(self._arrivals.max(initial=0.0, where=coming & self._plan.awaited))
@@ -118,34 +140,37 @@ class Updates:
         self._running[member.index], self._busy[member.index] = (member, job), True
 
     def _finish_training(self, member: Member) -> None:
-        self._trained[member.index] = self._members.base(self._round, member.replica)
+        self._members.training.settle_base(self._round, self._works[member.index], member.replica)
+        self._trained.add(member.index)
         self._send(member)
 
     def _send(self, member: Member) -> None:
         if member is self._leader:
             self._deliver(member)
-        elif not self._abandoned:
-            bits, then = self._members.bcfl.update, partial(self._deliver, member)
+        elif not self._abandoned or self._members.bcfl.wait_for:
+            bits, then = self._works[member.index].bits, partial(self._deliver, member)
             delay = self._routes.paths.delays[member.index, self._leader.index]
             delay += bits * self._routes.fan_out(self._leader.index)[member.index]
             seconds = self._plan.for_update(member.index, self._cutoff - self._clock.now, delay)
             self._start(member, "update", seconds, then, {"bits": bits, "stored": bits})
 
     def _deliver(self, member: Member) -> None:
-        sender, leader = member.index, self._leader.index
+        sender, leader, work = member.index, self._leader.index, self._works[member.index]
         arrivals, crossing = self._arrivals, self._crossing  # a later leader gets others
 
         def post(times: Floats) -> None:
             arrivals[sender] = min(arrivals[sender], times[leader])
+            work.arrival = min(work.arrival, float(times[leader]))
 
         def crossed(_: object) -> None:
             crossing[sender] = False
             self._tell()
 
-        for transfer in self._routes.send(sender, leader, self._members.bcfl.update, post):
+        for transfer in self._routes.send(sender, leader, work.bits, post):
             crossing[sender] = True
             transfer.callbacks.append(crossed)
 
     def _tell(self) -> None:
+        self._end_the_lost()
         news, self._news = self._news, self._clock.event()
         news.succeed()

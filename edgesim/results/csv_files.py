@@ -27,9 +27,9 @@ _BYTES_PER_ROW = 200  # of tasks.csv, roughly
 
 # A name such as "007" is not a number, and a float column may hold only whole numbers.
 TEXT_COLUMNS = """
-    server group device job outcome cause leader held_by_phase held_by_server allocator baseline
-    figure verdict given_up folder hash previous model ran_on delivered_by source target change
-    key
+    other selected ages server group device job outcome cause leader held_by_phase held_by_server
+    allocator baseline figure verdict given_up folder hash previous model ran_on delivered_by source
+    target change key
 """.split()
 _FLOATS = """
     arrival deadline bits cycles power snr upload_end finish comm_energy comp_energy bcfl_share

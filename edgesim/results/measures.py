@@ -16,6 +16,7 @@ MEC_ENERGY, HINDSIGHT = "mec_energy", "hindsight_ratio"  # of a run with the bou
 ACCURACY, TARGET_ACCURACY = "bcfl_learning_accuracy", "bcfl_learning_target_accuracy"
 TIME_TO_TARGET = "bcfl_learning_time_to_target"
 ENERGY_TO_TARGET = "bcfl_learning_energy_to_target"
+FORGED = "bcfl_forged"
 TO_TARGET = (TIME_TO_TARGET, ENERGY_TO_TARGET)
 DIGEST = "tasks_digest"  # no figure, but it goes with them to tell which runs had the same tasks
 STAGES = ("upload", "forward", "compute", "return", "downlink", "device", "delay")  # of a latency
@@ -173,7 +174,16 @@ _CATALOGUE = (
         tables=_BOTH,
         echoes=ROUNDS,
     ),
-    Measure(ACCURACY, "Final accuracy", "%", better="higher", most=1, censored=True, tables=_BOTH),
+    Measure(
+        ACCURACY,
+        "Final accuracy",
+        "%",
+        "accuracy",
+        better="higher",
+        most=1,
+        censored=True,
+        tables=_BOTH,
+    ),
     # That no run reached the target is a finding too.
     _time(
         TIME_TO_TARGET,
@@ -190,6 +200,15 @@ _CATALOGUE = (
         censored=True,
         tables=_BOTH,
         needs=TARGET_ACCURACY,
+    ),
+    Measure(
+        FORGED,
+        "Forged blocks",
+        brief="forged",
+        meaning="Forged blocks are those that were committed in one run, on average.",
+        better="lower",
+        most="bcfl_rounds",
+        tables=_BOTH,
     ),
     Measure(TARGET_ACCURACY, unit="%", most=1),
     Measure("bcfl_committed", most="bcfl_rounds"),

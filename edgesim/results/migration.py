@@ -72,7 +72,9 @@ def _replications(runs: Mapping[str, list[SavedRun]]) -> dict[str, estimates.Rep
 
 def _figures(run: SavedRun, digest: str) -> estimates.Figures:
     summary = run.summary.model_dump(exclude={"hindsight", "handovers", "groups"})
-    summary["bcfl"] = (run.summary.bcfl or Rounds()).model_dump()
+    summary["bcfl"] = (run.summary.bcfl or Rounds()).model_dump(
+        exclude={"participants", "forged", "forks"}
+    )
     return estimates.figures_of(with_totals(summary, read_rounds(run), digest))
 
 

@@ -32,9 +32,17 @@ class SavedRun:
 
     @cached_property
     def faults(self) -> list[Outage]:
-        """By the saved scenario, if it is there."""
+        """By the saved scenario, if it is there, and by the list of the random ones."""
         try:
             faults = read_document(self.folder / "scenario.toml").get("faults", [])
+            if any("mtbf" in fault for fault in faults):
+                table = saved.read_whole(
+                    self.folder / "outages.csv", ["server", "other"], ["start"], ["end"]
+                )
+                rows = table.fillna({"end": math.inf, "other": ""}).to_dict("records")
+                faults = [
+                    row | {"link": row["other"] and [row["server"], row["other"]]} for row in rows
+                ]
             return sorted(
                 Outage(float(f.get("start", 0)), float(f.get("end", math.inf)), _part_of(f))
                 for f in faults
@@ -97,19 +105,26 @@ class PooledRuns:
         if self.rounds.empty:
             return rates | {ROUNDS: math.nan, UPDATES: math.nan}
         on_time = int((self.rounds["outcome"] == "on_time").sum())
-        updates, possible = int(self.rounds["updates"].sum()), len(self.rounds) * self.servers
+        updates, possible = int(self.rounds["updates"].sum()), len(self.rounds) * self.trainers
         return rates | {ROUNDS: on_time / len(self.rounds), UPDATES: updates / possible}
 
     @property
     def outages(self) -> list[tuple[float, float]]:
-        """The spans in which a server or a link was down."""
-        spans = [(fault.start, fault.end) for fault in self.runs[0].faults]
+        """The spans in which a server or a link was down, in every run alike."""
+        common = set(self.runs[0].faults).intersection(*(run.faults for run in self.runs))
+        spans = [(fault.start, fault.end) for fault in sorted(common)]
         merged = spans[:1]
         for start, end in spans[1:]:
             if start <= merged[-1][1]:
                 start, end = merged[-1][0], max(merged.pop()[1], end)
             merged.append((start, end))
         return merged
+
+    @property
+    def trainers(self) -> int:
+        """The servers that are to train in a round."""
+        bcfl = self.runs[0].summary.bcfl
+        return (bcfl and bcfl.participants) or self.servers
 
     @property
     def servers(self) -> int:

@@ -15,6 +15,7 @@ from edgesim.results.records import (
     allocation_columns,
     further_columns,
     link_columns,
+    outage_columns,
     task_columns,
     usage_columns,
 )
@@ -75,6 +76,8 @@ class Recording:
         if traffic := meters.traffic():
             seconds = scenario.horizon - scenario.warmup
             self._write("links", link_columns(traffic, self._servers, seconds))
+        if _has_random_faults(scenario):
+            self._write("outages", outage_columns(scenario))
         for stem, columns in self.consortium.tables().items():
             self._write(stem, columns)
         parts = self.engine, self.servers, self.consortium
@@ -102,6 +105,10 @@ def _part_of(progress: Progress | None, start: float, end: float) -> Progress | 
     return progress and (lambda done: progress(start + done * (end - start)))
 
 
+def _has_random_faults(scenario: Scenario) -> bool:
+    return any(fault.mtbf for fault in scenario.settings.faults)
+
+
 def files_of_run(scenario: Scenario, extras: Extras) -> list[str]:
     """Those that a run saves, without its replays and its report."""
     bcfl = scenario.bcfl
@@ -109,6 +116,7 @@ def files_of_run(scenario: Scenario, extras: Extras) -> list[str]:
         "links": scenario.links,
         "allocations": extras.log_allocations,
         "hindsight": extras.bound,
+        "outages": _has_random_faults(scenario),
         "chain": bcfl,
         "blocks": bcfl,
         "learning": bcfl and bcfl.learning,

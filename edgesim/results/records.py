@@ -126,6 +126,17 @@ def usage_columns(meters: Meters, servers: Sequence[str], end: float) -> Columns
     }
 
 
+def outage_columns(scenario: Scenario) -> Columns:
+    """The rows of outages.csv: every fault that this seed has. A link's has both of its ends."""
+    faults = sorted(scenario.faults, key=lambda fault: fault.start)
+    return {
+        "server": np.array([fault.named[0] for fault in faults], object),
+        "other": np.array([fault.link[1] if fault.link else "" for fault in faults], object),
+        "start": np.array([fault.start for fault in faults], float),
+        "end": np.array([fault.end for fault in faults], float),
+    }
+
+
 def link_columns(traffic: Traffic, hosts: Sequence[str], seconds: float) -> Columns:
     """The rows of links.csv, for the seconds from the warm-up to the horizon."""
     capacity = np.where(np.isfinite(traffic.capacity), traffic.capacity, np.nan)

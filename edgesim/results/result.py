@@ -133,6 +133,11 @@ class Result:
         return self._optional_table("learning")
 
     @cached_property
+    def outages(self) -> pd.DataFrame | None:
+        """When each server or link was down, or None unless some faults are random."""
+        return self._optional_table("outages")
+
+    @cached_property
     def hindsight(self) -> pd.DataFrame | None:
         """A bound on the MEC energy in joules by number of violations, or None without `bound`."""
         return self._optional_table("hindsight")

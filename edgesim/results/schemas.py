@@ -51,6 +51,9 @@ class Rounds(Record):
     committed: Count = 0
     on_time: Count = 0
     learning: LearningFigures | None = None
+    participants: Count | None = None  # these three only if the scenario has a use for them
+    forged: Count | None = None
+    forks: Count | None = None
 
 
 class Solver(Record):

@@ -179,7 +179,7 @@ def with_totals(summary: Mapping[str, Any], rounds: Any, digest: str) -> dict[st
         committed = np.asarray(rounds["outcome"]) != "failed"
         updates = int(rounds["updates"][committed].sum())
         seconds = float((rounds["finish"] - rounds["start"])[committed].sum())
-    possible = bcfl["rounds"] * len(summary["servers"])
+    possible = bcfl["rounds"] * (bcfl.get("participants") or len(summary["servers"]))
     return {
         **summary,
         "rounds": {

@@ -19,6 +19,7 @@ Counts = NDArray[np.int64]
 OUTCOMES = ("on_time", "late", "dropped", "rejected")
 CAUSES = records.CAUSES[1:]
 WORST = 10  # tasks listed of each kind
+_MOST_FAULTS = 200  # among which a lost task's is looked for
 _FATES = ("", *CAUSES)  # the columns of every count: on time, then each cause
 _TEXT = ("server", "group", "outcome", "cause")
 _NUMBERS = ("id", "arrival", "deadline", "bits", "cycles", "finish", "comm_energy", "comp_energy")
@@ -138,7 +139,7 @@ class TaskCounts:
 
 def _blamed(lost: pd.DataFrame, faults: Sequence[Outage]) -> set[tuple[str, ...]]:
     """For each task, its own server if that was down as it ended, or else the one part that was."""
-    if lost.empty or not faults:
+    if lost.empty or not 0 < len(faults) <= _MOST_FAULTS:
         return set() if lost.empty else {()}
     end, servers = lost["finish"].to_numpy(), lost.filter(["server", "ran_on"])
     down = np.array([(f.start * (1 - 1e-12) <= end) & (end <= f.end) for f in faults])

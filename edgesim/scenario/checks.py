@@ -13,12 +13,15 @@ from edgesim.network.graph import CLOUD, DEVICE, Network
 from edgesim.scenario.keys.arrivals import Mmpp
 from edgesim.scenario.keys.fields import KeyProblem, Section
 from edgesim.scenario.keys.movement import Waypoint
+from edgesim.scenario.keys.roles import LEARNERS
 from edgesim.scenario.keys.sources import Devices, Trace
 from edgesim.scenario.keys.values import Column, Distribution
 from edgesim.scenario.loaded import Scenario
+from edgesim.scenario.random_faults import parts_of
 
 MOST_EVENTS = 1e10  # of each kind: tasks, epochs, changes of a burst's state
 MOST_ROUNDS = 1e8  # times the number of servers
+MOST_OUTAGES = 1e6  # of one random fault
 MOST_DEVICES = 10**7
 MOST_SECONDS = 1e10  # beyond this the clock cannot tell microseconds apart
 
@@ -86,14 +89,21 @@ def check_places(scenario: Scenario) -> None:
 
 def check_faults(scenario: Scenario) -> None:
     """Refuse a fault of a server or a link that the network lacks."""
-    if not scenario.faults:
+    if not (faults := scenario.settings.faults):
         return  # a lone server's graph is slow to make
     network = scenario.network
     if scenario.cloud:
         network = network.copy()
         network.add_edges_from([(site, CLOUD) for site in network])
-    for number, fault in enumerate(scenario.faults, start=1):
-        for server in fault.link or (fault.server or "",):
+    for number, fault in enumerate(faults, start=1):
+        if fault.mtbf and fault.mttr:
+            count = (
+                len(parts_of(fault, list(scenario.servers)))
+                * scenario.horizon
+                / (fault.mtbf + fault.mttr)
+            )
+            _at_most(f"faults.{number - 1}.mtbf", count, MOST_OUTAGES, "outages", "check its unit")
+        for server in fault.named:
             if server not in network:
                 raise InputError(
                     f"faults, entry {number}: the network has no server {server!r}; "
@@ -105,6 +115,25 @@ def check_faults(scenario: Scenario) -> None:
             raise InputError(
                 f"faults, entry {number}: the network has no link from {a!r} to {b!r}; "
                 f"{a!r} is linked to {linked}"
+            )
+
+
+def check_attacks(scenario: Scenario) -> None:
+    """Refuse attackers that do not exist, or that could not do what is asked of them."""
+    lying: dict[tuple[str, bool], str] = {}
+    for number, attack in enumerate(scenario.settings.attacks):
+        _require_servers(f"attacks.{number}.servers", attack.servers, scenario)
+        for name in attack.servers:
+            if (earlier := lying.get(key := (name, attack.kind == "forge"))) is not None:
+                problem = f"server {name!r} already makes the attack {earlier!r}; give it one"
+                raise KeyProblem(f"attacks.{number}.servers", problem)
+            lying[key] = attack.kind
+        learner = scenario.choices.get(LEARNERS)
+        cannot = LEARNERS.base_class.flip_labels if learner else None
+        if attack.kind == "label-flip" and learner and type(learner.create()).flip_labels is cannot:
+            problem = f"only the learner has the labels, and {learner.name} does not flip them"
+            raise KeyProblem(
+                f"attacks.{number}.kind", f"{problem}; give it flip_labels(self, server)"
             )
 
 
@@ -127,9 +156,9 @@ def check_limits(scenario: Scenario) -> None:
             remedy = f"check the deadline and the cycles of {source.name!r}, and server.cpu"
             _at_most("policy.epoch", epochs, MOST_EVENTS, "epochs after the last arrival", remedy)
     if scenario.bcfl:
-        rounds = servers * horizon / scenario.bcfl.period
+        rounds = servers * horizon / scenario.bcfl.usual_period
         _at_most("bcfl.period", rounds, MOST_ROUNDS, "rounds on all servers", "lengthen it")
-        if scenario.bcfl.consensus == "pbft":
+        if scenario.bcfl.consensus in ("pbft", "pow"):
             _at_most("bcfl.period", rounds * servers, MOST_EVENTS, "votes", "lengthen it")
 
 

@@ -29,8 +29,13 @@ if TYPE_CHECKING:
     from edgesim.scenario.inputs.fleet import Fleet
     from edgesim.scenario.inputs.trace_rows import TraceRows
 
-_SERVER_KEYS = {"devices": ["servers"], "traces": ["server"], "faults": ["server", "link"]}
-_LEARNING_TABLE_KEYS = {"file", "label", "features", *LAYOUT_KEYS}
+_SERVER_KEYS = {
+    "devices": ["servers"],
+    "traces": ["server"],
+    "faults": ["server", "link", "servers"],
+    "attacks": ["servers"],
+}
+_LEARNING_TABLE_KEYS = {"learner", "file", "label", "features", *LAYOUT_KEYS}
 
 
 def read_files(

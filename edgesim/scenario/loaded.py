@@ -35,6 +35,7 @@ from edgesim.scenario.keys.sources import Devices, Trace
 from edgesim.scenario.links import Links, links_of
 from edgesim.scenario.overrides import apply_overrides
 from edgesim.scenario.presets import Measurement
+from edgesim.scenario.random_faults import drawn
 
 if TYPE_CHECKING:
     from edgesim.scenario.inputs.fleet import Fleet
@@ -204,10 +205,26 @@ class Scenario:
         """The keys of `[bcfl]`, or None if there are no rounds of federated learning."""
         return self.settings.bcfl
 
-    @property
+    @cached_property
     def faults(self) -> list[Fault]:
-        """The outages of servers and links."""
-        return list(self.settings.faults)
+        """The outages of servers and links. Random ones are drawn from the seed."""
+        return drawn(self.settings.faults, list(self.servers), self.seed, self.horizon)
+
+    @cached_property
+    def round_work(self) -> tuple[float, float]:
+        """The mean cycles of a server's training in a round, and the bits of its update.
+
+        Where they follow from a learner of your own, they are not known before a run, and are 0.
+        """
+        if (bcfl := self.bcfl) is None:
+            return 0.0, 0.0
+        processed = bits = 0.0
+        if (data := self.learning_data) and bcfl.learning:
+            examples = (1 - bcfl.learning.held_out) * len(data.labels) / len(self.servers)
+            processed = examples * bcfl.learning.passes
+            bits = 32.0 * (data.features.shape[1] + 1) * len(data.classes)
+        cycles = bcfl.cycles + (bcfl.cycles_per_example or 0.0) * processed
+        return cycles, bits if bcfl.update == "model" else bcfl.update
 
     @property
     def horizon(self) -> float:

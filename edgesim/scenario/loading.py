@@ -154,6 +154,7 @@ def _build(
         checks.check_server_names(scenario)
         checks.check_limits(scenario)
         checks.check_faults(scenario)
+        checks.check_attacks(scenario)
     except KeyProblem as problem:
         raise InputError(f"{origin}: {problem.key}: {problem}") from None
     except InputError as error:

@@ -14,11 +14,16 @@ from edgesim.scenario.keys.settings import ROLES
 from edgesim.scenario.keys.sources import CHANNEL_KEYS, WORK_KEYS
 
 _STEP = r'"[^"]*"|[^."]+'
-_LISTS = ("devices", "traces", "faults")
+_LISTS = ("devices", "traces", "faults", "attacks")
 _TOPOLOGY_HOMES = ("network", "bcfl")
 _TEXT_KEYS = ("name", "file", "sites", "column", "sheet", "delimiter", "decimal", "unit", "pattern")
 # Setting one key of a group takes the others out.
-_ALTERNATIVES = (WORK_KEYS, CHANNEL_KEYS, ("count", "share"), *server.ALTERNATIVES)
+_ALTERNATIVES = (
+    (*WORK_KEYS, "cycles_per_example"),
+    CHANNEL_KEYS,
+    ("count", "share"),
+    *server.ALTERNATIVES,
+)
 _WITH_ALTERNATIVES = [("devices", 3), ("traces", 3), ("traces", 5), ("bcfl", 2)]  # and their depth
 _WITH_ALTERNATIVES += [("server", 2), ("servers", 3)]
 

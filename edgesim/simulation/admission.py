@@ -86,7 +86,7 @@ def write_job(job: Record, server: Record, row: Floats, job_id: int, kind: Kind)
     job.bcfl, job.watched, job.counted, job.stored = kind
     job.bits = task.bits if server.bandwidth < UNLIMITED else 0.0
     job.cycles, job.trip = task.cycles, -1
-    job.onward = job.computed_by = 0.0
+    job.onward = job.computed_by = job.pace = 0.0
     job.due = job.latest = job.final = due_time(task.arrival, task.deadline)
     measure_needs(job, server)
     job.slack = (1.0 - job.band_need - job.cpu_need) * task.deadline
@@ -94,6 +94,13 @@ def write_job(job: Record, server: Record, row: Floats, job_id: int, kind: Kind)
     forget_losses(job)
     job.bcfl_band_before = job.bcfl_cpu_before = 0.0
     job.overdue = job.overran = job.violated = False
+
+
+@kernel
+def ask_for_speed(job: Record, server: Record, pace: float) -> None:
+    """Make it a miner's job, with no deadline. Its allocator sees a time that never shrinks."""
+    job.pace, job.cpu_need, job.doom = pace, pace / server.max_speed, NO_CAUSE
+    job.due = job.latest = job.final = math.inf
 
 
 @kernel

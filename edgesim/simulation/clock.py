@@ -33,7 +33,7 @@ class Clock(simpy.Environment):
         heappush(self._queue, (max(time, self._now), priority, next(self._eid), event))
         return event
 
-    def spawn(self, steps: Generator[simpy.Event, Any, None]) -> None:
+    def spawn(self, steps: Generator[simpy.Event, Any, None]) -> simpy.Process:
         """Start a process that the end of the run waits for."""
 
         def counted() -> Generator[simpy.Event, Any, None]:
@@ -41,7 +41,7 @@ class Clock(simpy.Environment):
             self.unfinished -= 1
 
         self.unfinished += 1
-        self.process(counted())
+        return self.process(counted())
 
     def peek(self) -> float:
         """The time of the next event, or infinity."""

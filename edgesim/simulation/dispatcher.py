@@ -18,11 +18,11 @@ from allocators.core.physics import Floats
 from allocators.core.problem import ROWS, Allocation, Problem, problem_of_table
 from edgesim.errors import AllocatorError
 from edgesim.scenario import Scenario
+from edgesim.scenario.streams import stream
 from edgesim.simulation.epochs import STARVATION_RENEWALS
 from edgesim.simulation.records import Record
 from edgesim.simulation.state import ITERATIONS, STARVED, STATUS
 from edgesim.simulation.world import World
-from edgesim.workload.streams import stream
 
 _CODES = {status: code for code, status in enumerate(STATUSES)}
 

@@ -87,14 +87,14 @@ class Engine:
         self._request(state.SUBMIT_TASK, row.server)
 
     def submit_work(
-        self, row: TaskRow, stored: float, counted: bool, name: str, watcher: Watcher
+        self, row: TaskRow, stored: float, counted: bool, pace: float, name: str, watcher: Watcher
     ) -> int:
-        """The same for BCFL work, which holds `stored` bits. Returns its id."""
+        """The same for BCFL work, which holds `stored` bits. A miner has a `pace`."""
         work_id, self._works = self._works, self._works + 1
         self._watchers[True, work_id] = watcher
         if self._log:
             self._work_names.append(name)
-        self.world.message[:] = *row, stored, counted, work_id
+        self.world.message[:] = *row, stored, counted, work_id, pace
         self._request(state.SUBMIT_WORK, row.server)
         return work_id
 

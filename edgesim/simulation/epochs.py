@@ -23,6 +23,10 @@ def fill_table(jobs: Records, server: Record, table: Floats) -> None:
         table[problem.BITS, index] = job.bits
         table[problem.CYCLES, index] = job.cycles
         table[problem.DEADLINE, index] = max(job.due - server.now, tick)
+        table[problem.LIMIT, index] = job.pace
+        if job.pace:
+            table[problem.CYCLES, index] = job.pace * job.task.deadline
+            table[problem.DEADLINE, index] = job.task.deadline
         table[problem.POWER, index] = job.task.power
         table[problem.SNR, index] = job.task.snr
         table[problem.RATE, index] = job.rate
@@ -45,6 +49,8 @@ def adopt(jobs: Records, server: Record, alpha: Floats, f: Floats) -> int:
         job.alpha, job.f, job.awaiting_epoch = abs(alpha[index]), abs(f[index]), False  # no -0.0
         if cores > 1:  # with one, the capacity is the cap, and its tolerance holds
             job.f = min(job.f, server.max_speed)
+        if job.pace:
+            job.f = min(job.f, job.pace)
         cpu_excess += job.cpu_need / cores - job.band_need
         if standstill:
             budget = job.task.deadline * (1.0 + job.band_need + job.cpu_need)

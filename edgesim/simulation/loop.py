@@ -10,7 +10,7 @@ import math
 from allocators.compiling.compiled import bare_entry, kernel
 from allocators.core.native import INFEASIBLE, UNCONVERGED, decide_at
 from edgesim.scenario.checks import MOST_EVENTS
-from edgesim.simulation.admission import admit, cancel, drop_all, write_job
+from edgesim.simulation.admission import admit, ask_for_speed, cancel, drop_all, write_job
 from edgesim.simulation.billing import widen_bins
 from edgesim.simulation.calendar import LAST, NORMAL, book, precedes
 from edgesim.simulation.epochs import adopt, after_on_grid, fill_table, log_shares, next_on_grid
@@ -31,6 +31,7 @@ from edgesim.simulation.state import (
     LOOK,
     NEW_ARRIVALS,
     NO_ARRIVALS,
+    PACE,
     PLACE,
     RESUME,
     SEND,
@@ -209,6 +210,8 @@ def _take_in(world: World, network: Network | None, index: int, row: Records, re
         news |= BUFFER_FULL if loop.arrived - loop.oldest == len(world.tasks) else 0
     jobs, for_home = jobs_of(world, server), True
     write_job(jobs[server.active], server, row, job_id, (bcfl, request != RESUME, counted, stored))
+    if bcfl and row[PACE] > 0.0:
+        ask_for_speed(jobs[server.active], server, row[PACE])
     if network is not None and not bcfl:
         for_home = set_out(world, network, jobs[server.active], row, epoch - loop.now)
         news |= lacks_room(network)

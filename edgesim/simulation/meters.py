@@ -11,7 +11,7 @@ from allocators.core.physics import Floats
 from allocators.core.sorting import Indices
 from edgesim.scenario.hardware import UNLIMITED
 from edgesim.simulation.billing import price_cycles
-from edgesim.simulation.records import USAGE_BINS
+from edgesim.simulation.records import USAGE, USAGE_BINS
 from edgesim.simulation.state import SENDING
 from edgesim.simulation.transport import records
 from edgesim.simulation.transport.records import DELIVER, ON_DEVICE, WAITING, Network
@@ -50,6 +50,10 @@ class Meters:
         starts = np.arange(USAGE_BINS) * float(world.servers["bin_width"][0])
         edges = np.append(starts[starts < end * (1 - 1e-9)], end)
         return edges, world.usage[:, : len(edges) - 1] / np.diff(edges)[:, None]
+
+    def task_seconds(self, host: int) -> float:
+        """Of its whole CPU, that tasks have had up to its last event."""
+        return float(self._engine.world.usage[host, :, USAGE.index("mec_cpu")].sum())
 
     def utilisation(self, hosts: slice) -> dict[str, float | None]:
         """The part of these hosts' capacity that was in use between the warm-up and the horizon."""

@@ -47,10 +47,12 @@ class Server:
         snr: float,
         stored: float = 0.0,
         counted: bool = True,
+        pace: float = 0.0,
     ) -> BcflJob:
         """Start BCFL work: compute, then send, within `deadline` seconds, holding `stored` bits.
 
-        Its energy goes into the summary if it is `counted`.
+        Its energy goes into the summary if it is `counted`. With a `pace` it is mining: it asks for
+        that speed until it ends, and its allocator is shown `deadline` seconds' worth at all times.
         """
         if not (deadline > 0 and snr > 0 and min(bits, cycles, power) >= 0):
             raise ValueError(f"{name} needs sizes of zero or more, and a deadline and snr above it")
@@ -77,7 +79,7 @@ class Server:
             power=power,
             snr=snr,
         )
-        job.id = self._engine.submit_work(row, stored, counted, name, end)
+        job.id = self._engine.submit_work(row, stored, counted, pace, name, end)
         if job.outcome is None:
             self._running[job.id] = job
         return job
@@ -94,6 +96,12 @@ class Server:
             self.crashed_at = float(self._engine.clock.now)
             for work in self._works():
                 self._running[int(work["task"]["id"])].short_by = _time_left(work)
+
+    def task_work(self) -> tuple[float, float]:
+        """In seconds of the whole CPU: what its tasks have had so far, and what they have left."""
+        problem = self._engine.problem(self._index)
+        left = float(problem.cycles[~problem.bcfl].sum()) / problem.cpu
+        return self._engine.meters.task_seconds(self._index), left
 
     def bcfl_energy_so_far(self) -> float:
         """The joules since time 0, with what the running jobs have drawn."""

@@ -16,6 +16,8 @@ JOB = np.dtype(
         *fields(np.float64, "alpha", "f"),
         ("stage", np.int8),
         ("task", TASK),
+        # A miner asks for this speed for as long as it runs, and never shows its cycles. Else 0.
+        ("pace", np.float64),
         ("since", np.float64),  # when its present stage began
         ("serial", np.int64),  # counts the jobs that this server has admitted
         ("latest", np.float64),  # shown next: it leaves the later stages their bare time
@@ -89,10 +91,10 @@ LOOP = np.dtype(
 LOG_ROWS = 20_000  # per hand-over
 
 # Python's requests. Their details lie in the message: a row of the workload and, for BCFL work,
-# three more numbers; or, with ADOPT, the allocator's status and iterations.
+# four more numbers; or, with ADOPT, the allocator's status and iterations.
 RESUME, ADOPT, SUBMIT_TASK, SUBMIT_WORK, CANCEL, CRASH, NEW_ARRIVALS, LOOK, CLOSE = range(9)
 ARRIVE, SEND, REROUTE = range(9, 12)  # with a network. SEND's row has the receiver as its SERVER
-STORED, COUNTED, WORK_ID, MESSAGE = range(WIDTH, WIDTH + 4)
+STORED, COUNTED, WORK_ID, PACE, MESSAGE = range(WIDTH, WIDTH + 5)
 STATUS, ITERATIONS = range(2)
 
 # What a kernel tells its caller, as bits. All but the first make the loop pause.

@@ -3,6 +3,7 @@
 import json
 import math
 import warnings
+from collections.abc import Mapping
 from contextlib import suppress
 from importlib.metadata import version
 from pathlib import Path
@@ -16,6 +17,7 @@ from edgesim.results.folder.names import PLAN, SAVED_INPUTS
 from edgesim.results.recording import Extras
 from edgesim.results.schemas import Story
 from edgesim.scenario import Scenario
+from edgesim.scenario.keys.settings import ROLES
 from edgesim.scenario.loading import ChangedInput, read_scenario, with_plugins
 from edgesim.simulation.engine import Progress
 from edgesim.studies.replays.stories import Task, follow
@@ -23,16 +25,17 @@ from edgesim.studies.runner import check_runnable
 
 
 def explain(
-    folder: Path, task_id: int, allocator: str | None, placement: str | None, progress: Progress
+    folder: Path, task_id: int, code: Mapping[str, str | None], progress: Progress
 ) -> Story:
     """Refuses to tell a story unless the replay gives the saved results again."""
     if belongs(folder / PLAN):
         example = next(iter(sorted(folder.glob("runs/[!.]*"))), folder / "runs" / "NAME")
         raise InputError(f"{folder} holds several runs; give one of them, such as {example}")
     summary, task = Result(folder).summary, _saved_task(folder / "tasks.csv", task_id)
-    scenario = _saved_scenario(folder, with_plugins(None, allocator=allocator, placement=placement))
-    _require_code(folder, "--allocator", scenario.policy.allocator, allocator)
-    _require_code(folder, "--placement", scenario.policy.placement, placement)
+    scenario = _saved_scenario(folder, with_plugins(None, **code))
+    for role in ROLES:
+        reference = scenario.settings.reference_of(role) or ""
+        _require_code(folder, f"--{role.argument}", reference, code.get(role.argument))
     check_runnable(scenario, Extras())
     stories, again = follow(scenario, [task], progress)
     same = all(again[key] == summary[key] for key in ("tasks", "on_time")) and all(

@@ -1,6 +1,6 @@
 """The tasks of a scenario, in time order."""
 
-from edgesim.workload.streams import stream
+from edgesim.scenario.streams import stream
 from edgesim.workload.tasks import Workload
 
 __all__ = ["Workload", "stream"]

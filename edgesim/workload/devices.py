@@ -16,8 +16,8 @@ from edgesim.scenario.checks import MOST_EVENTS
 from edgesim.scenario.keys.movement import LONGEST_GAP, SPEED, Tracks, Waypoint
 from edgesim.scenario.keys.sources import Devices, PathLoss
 from edgesim.scenario.keys.values import Distribution
+from edgesim.scenario.streams import stream
 from edgesim.scenario.units import LARGEST
-from edgesim.workload.streams import stream
 
 NOWHERE, STANDING, WALKING, TRACKED = range(4)  # a group's motion
 HYSTERESIS = 3.0  # dB, by default

@@ -82,7 +82,8 @@ class _Offered:
         if bcfl := scenario.bcfl:
             snr = [spec.snr_of(bcfl.power, bcfl.gain) for spec in scenario.servers.values()]
             rate = full_rate(self._bandwidth, np.array(snr))
-            self._round[:] = bcfl.update / rate, bcfl.cycles / self._cpu
+            cycles, bits = scenario.round_work
+            self._round[:] = bits / rate, cycles / self._cpu
 
     def add(self, tasks: Floats) -> None:
         server, group = tasks[:, SERVER].astype(np.intp), tasks[:, GROUP].astype(np.intp)
@@ -120,7 +121,9 @@ class _Offered:
 
     def server(self, index: int, seconds: float) -> ServerLoad:
         bcfl = self._scenario.bcfl
-        rounds = self._round[:, index] / (bcfl.period if bcfl else 1.0)
+        servers = len(self.tasks)
+        turns = bcfl.trainers(servers) / servers / bcfl.usual_period if bcfl else 0.0  # a second
+        rounds = self._round[:, index] * turns
         means = self._work[:, index].sum(axis=1) / (seconds or np.nan)
         peaks = np.maximum(self._work[:, index].max(axis=1) / self._part, means) + rounds
         loads = np.array([means, rounds, peaks])

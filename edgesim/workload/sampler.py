@@ -8,6 +8,7 @@ import numpy as np
 from allocators.core.physics import GRACE, Floats, signal_to_noise
 from edgesim.scenario.keys.sources import KINDS, PathLoss, Source
 from edgesim.scenario.keys.values import Column, Distribution
+from edgesim.scenario.streams import stream
 from edgesim.scenario.units import LARGEST, SMALLEST
 from edgesim.workload import channel
 from edgesim.workload.columns import (
@@ -21,7 +22,6 @@ from edgesim.workload.columns import (
     SNR,
     WHOLE_DEADLINE,
 )
-from edgesim.workload.streams import stream
 
 Columns = Mapping[str, Floats]  # a trace's numbers for the rows at hand, by key
 

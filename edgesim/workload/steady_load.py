@@ -112,15 +112,21 @@ def _is_drawn(group: Devices) -> bool:
 
 
 def _rounds(scenario: Scenario) -> Iterator[tuple[SharedResource, float]]:
-    """Training and one update a round. A round that is hopeless even alone is given up."""
+    """Training, one update and any mining a round. One that is hopeless even alone is given up.
+
+    Rounds that wait for each other slow down under load, so they cannot overload a server.
+    """
     if (bcfl := scenario.bcfl) is None:
         return
-    update = bcfl.update if bcfl.consensus == "lumped" or len(scenario.servers) > 1 else 0.0
+    (cycles, update), servers = scenario.round_work, len(scenario.servers)
+    update *= bcfl.consensus == "lumped" or servers > 1
+    part = bcfl.trainers(servers) / servers
+    mining = (bcfl.difficulty or 0.0) / servers if bcfl.consensus == "pow" else 0.0
     for name, spec in scenario.servers.items():
         airtime = update / full_rate(spec.bandwidth, spec.snr_of(bcfl.power, bcfl.gain))
-        if airtime + bcfl.cycles / spec.max_speed <= 2 * bcfl.deadline:
-            yield SharedResource.band(name), airtime / bcfl.period
-            yield SharedResource.cpu(name), bcfl.cycles / spec.cpu / bcfl.period
+        if airtime + cycles / spec.max_speed <= 2 * bcfl.deadline:
+            yield SharedResource.band(name), part * airtime / bcfl.spacing
+            yield SharedResource.cpu(name), (part * cycles + mining) / spec.cpu / bcfl.spacing
 
 
 class _Radios(NamedTuple):

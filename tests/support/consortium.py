@@ -28,7 +28,7 @@ def scenario(consensus="pbft", servers=4, rounds=1, faults=(), kind="complete", 
     } | bcfl
     return {
         "format": 1,
-        "duration": rounds * bcfl["period"],
+        "duration": rounds * (100 if bcfl["period"] == "on-commit" else bcfl["period"]),
         "server": {"bandwidth": 10, "cpu": 10, "gamma": 0.001, "noise": 1},
         "policy": {"allocator": "equal"},
         "bcfl": bcfl,

@@ -1,4 +1,4 @@
-"""Practical Byzantine Fault Tolerance (Castro and Liskov), among servers that may crash."""
+"""Practical Byzantine Fault Tolerance (Castro and Liskov), among servers that crash or forge."""
 
 from functools import partial
 from typing import ClassVar
@@ -30,8 +30,8 @@ class Pbft(View):
         self._reports: list[tuple[float, tuple[int, int], Proposal | None]] = []
         self._view_changes = self.tally(self.quorum, self._announce_view)
         for member in self.members.live():
-            sends_block = member.replica.lock is not None and member is not self.leader
-            extra = self.members.bcfl.update if sends_block else 0.0
+            lock = member.replica.lock
+            extra = lock.block.bits if lock and member is not self.leader else 0.0
             report = partial(self._report, member, extra)
             self.send(member, "view-change", report, copies=self.size - 1, extra_bits=extra)
 
@@ -58,11 +58,16 @@ class Pbft(View):
         advance = partial(self._advance, proposal)
         self._prepares = self.tally(self.quorum, advance)
         self._commits = self.tally(self.quorum, advance)
-        proposals = self.tally(1, partial(self._accept, proposal))
-        self.to_all(self.leader, proposals, self._prepares, bits=self.members.bcfl.update)
+        proposals = self.tally(1, partial(self._receive, proposal))
+        self.to_all(self.leader, proposals, self._prepares, bits=proposal.block.bits)
+
+    def _receive(self, proposal: Proposal, member: Member) -> None:
+        self.check(member, proposal.block, partial(self._accept, proposal, member))
 
     def _accept(self, proposal: Proposal, member: Member) -> None:
-        if member.replica.can_append(proposal.block) or member.replica.holds(proposal.block):
+        if not self.members.accepts(member, proposal.block):
+            self.refuse()
+        elif member.replica.can_append(proposal.block) or member.replica.holds(proposal.block):
             self._accepted.add(member.index)
             if member is not self.leader:
                 prepare = partial(self.to_all, member, self._prepares)

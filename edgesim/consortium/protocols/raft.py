@@ -42,8 +42,12 @@ class Raft(View):
         """Followers store the entry and acknowledge it."""
         self._acknowledgements = self.tally(self.quorum, partial(self._decide, proposal))
         self._heartbeats = self.tally(1, partial(self._learn, proposal))
-        entries = self.tally(1, partial(self._store, proposal))
-        self.to_all(self.leader, entries, bits=self.members.bcfl.update)
+        entries = self.tally(1, partial(self._receive, proposal))
+        self.to_all(self.leader, entries, bits=proposal.block.bits)
+
+    def _receive(self, proposal: Proposal, member: Member) -> None:
+        """Whatever a check finds, a follower trusts its leader."""
+        self.check(member, proposal.block, partial(self._store, proposal, member))
 
     def _store(self, proposal: Proposal, member: Member) -> None:
         if member.replica.can_append(proposal.block) or member.replica.holds(proposal.block):

@@ -16,6 +16,7 @@ from edgesim.consortium.plan import Budgets, Timetable
 from edgesim.consortium.protocols.quorum import MessageCount
 from edgesim.consortium.rounds import Hold, Round
 from edgesim.consortium.timing import Phases
+from edgesim.consortium.training import bits_in
 from edgesim.consortium.updates import Updates
 from edgesim.network.routes import Routes
 
@@ -60,6 +61,7 @@ class View(ABC):
     hold: Hold = Hold("")  # noqa: RUF009 - what the view is waiting for
     closed: bool = False
     transfers: list[simpy.Event] = field(default_factory=list)  # of its messages, over links
+    _refusals: int = 0
     _works: list[Work] = field(default_factory=list)
     _tallies: list[MessageCount] = field(default_factory=list)
 
@@ -102,13 +104,14 @@ class View(ABC):
             self._share_time("update", *self.plan.timing.agreement)
             updates.ask_again(self._budgets["update"])
             self.hold = updates.missing()
-            if not (bases := (yield from updates.gather())):
+            if not (works := (yield from updates.gather())):
                 self.hold = updates.missing()
                 return
-            block = self.members.make_block(
-                self.round, self.leader.replica, self.leader.name, bases
+            leader = self.leader
+            block = self.members.training.make_block(
+                self.round, leader.replica, leader.index, works
             )
-            cycles = len(bases) * self.members.bcfl.update * self.members.bcfl.aggregation
+            cycles = self._combining(block)
         yield from self._agree(Proposal(self.number, block), cycles)
 
     def close(self) -> None:
@@ -134,6 +137,22 @@ class View(ABC):
     ) -> None:
         """One job that sends `copies` small messages; `then` is called as they leave."""
         self._submit(member, phase, then, copies, copies * self.members.bcfl.vote + extra_bits)
+
+    def check(self, member: Member, block: Block, then: Callable[[], None]) -> None:
+        """Under `verify`, a follower first combines the block's updates again."""
+        if self.members.bcfl.verify and member is not self.leader:
+            self._submit(member, "verify", then, cycles=self._combining(block))
+        else:
+            then()
+
+    def refuse(self) -> None:
+        """One voter has found the block forged. The view ends once no quorum can be left."""
+        self._refusals += 1
+        if self._refusals == self.size - self.quorum + 1 and not self._decided.triggered:
+            self._decided.succeed()
+
+    def _combining(self, block: Block) -> float:
+        return bits_in(block.works) * self.members.bcfl.aggregation
 
     def tally(self, needed: int, then: Callable[[Member], None]) -> MessageCount:
         """A count of messages that lasts as long as this view."""
@@ -167,7 +186,8 @@ class View(ABC):
         if not self.decision:
             known = self.clock.now + self.routes.paths.delays[member.index] + self.round.rounding
             self.decision = Decision(proposal.block, known)
-            self._decided.succeed()
+            if not self._decided.triggered:
+                self._decided.succeed()
 
     def silent(self, phase: str, tally: MessageCount) -> Hold:
         """Blame a server that has not sent its message: one that is up, if there is any."""
@@ -193,10 +213,11 @@ class View(ABC):
 
     def _agree(self, proposal: Proposal, cycles: float) -> Steps[None]:
         aggregated, others = self.clock.event(), self.size - 1
+        votes = *self.plan.timing.checks, *self.VOTES
 
         def leave() -> None:
             self._proposed.succeed()
-            self._share_time(*self.VOTES)
+            self._share_time(*votes)
             self.spread(proposal)
 
         self.hold = Hold("aggregate", self.leader.name)
@@ -205,13 +226,13 @@ class View(ABC):
         if not (yield from self._within(aggregated, "aggregate")):
             return
         self.hold = Hold("propose", self.leader.name)
-        self._share_time("propose", *self.VOTES)
-        self._submit(self.leader, "propose", leave, others, others * self.members.bcfl.update)
+        self._share_time("propose", *votes)
+        self._submit(self.leader, "propose", leave, others, others * proposal.block.bits)
         if (yield from self._within(self._proposed, "propose")):
             self.hold = Hold(next(iter(self.VOTES)))
             on_links = self.plan.timing.crossing("propose", self.leader.index)
-            yield from self._within(self._decided, *self.VOTES, first=on_links)
-            self.hold = self.awaited()
+            yield from self._within(self._decided, *votes, first=on_links)
+            self.hold = Hold("forgery", self.leader.name) if self._refusals else self.awaited()
 
     def _submit(
         self,

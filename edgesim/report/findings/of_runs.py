@@ -19,6 +19,9 @@ _HOLD_UPS = {
     "train": "training",
     "fault": "a leader that was down or cut off",
     "quorum": "the lack of a quorum",
+    "forgery": "a forged block that the voters refused",
+    "mine": "the search for a block",
+    "fork": "a fork, after which all mined again",
     "queue": "waiting for an earlier round",
     "deadline": "a deadline too short even for idle servers",
 }
@@ -140,6 +143,11 @@ def rounds_of_one(pooled: PooledRuns) -> Iterator[Finding]:
         ways = {"on_time": "committed on time", "late": "committed late", "failed": "failed"}
         parts = [found("rounds.outcome", count=ended[k], how=ways[k]) for k in ways if ended[k]]
         yield found("rounds.ended", count=count, outcomes=parts)
+    if (bcfl := pooled.runs[0].summary.bcfl) and bcfl.forged is not None:
+        kind = "rounds.forged" if bcfl.forged else "rounds.unforged"
+        yield found(kind, count=bcfl.forged, blocks=bcfl.committed)
+    if bcfl and bcfl.forks:
+        yield found("rounds.forks", count=bcfl.forks)
     if main := hold_up(pooled):
         yield found("rounds.held_up", phase=main[0], note=main[1])
     if held := _held([pooled], named=False):
@@ -164,7 +172,7 @@ def _held(pool: Sequence[PooledRuns], named: bool) -> list[Finding]:
     return [
         found("rounds.held", held=held, room=room, name=named and p.allocator)
         for p in pool
-        if (held := int(p.committed["updates"].sum())) < (room := len(p.committed) * p.servers)
+        if (held := int(p.committed["updates"].sum())) < (room := len(p.committed) * p.trainers)
     ]
 
 

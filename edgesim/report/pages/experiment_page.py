@@ -10,7 +10,7 @@ from edgesim.report.findings.finding import Finding, leading, paragraphs, told
 from edgesim.report.grid_labels import extent, point_name, point_values
 from edgesim.report.pages.details import detail_sections, reading_notes
 from edgesim.report.pages.page import Block, Chapter, Notice, Page, Plot, opening
-from edgesim.report.plots.estimate_plots import against_violations
+from edgesim.report.plots.estimate_plots import against_violations, learning_against_violations
 from edgesim.report.plots.looks import colours_of
 from edgesim.report.plots.sweep_gallery import gallery
 from edgesim.report.tables import gap_tables, ways
@@ -68,7 +68,11 @@ def _comparison(
     findings = [*_of_all(experiment), *_of_one(point, pool), *of_sweeps.learning(experiment)]
     lead, rest = leading(findings, _LEADING)
     table = main_table(experiment, colours_of(experiment.kinds), experiment.columns)
-    details = _details(experiment, point, pool, rest, _trade_offs(experiment, point))
+    plots = [
+        *_trade_offs(experiment, point),
+        *filter(None, [learning_against_violations(experiment)]),
+    ]
+    details = _details(experiment, point, pool, rest, plots)
     return [Chapter("Finding", opening(lead, table, rest)), *details], []
 
 
@@ -83,6 +87,7 @@ def _sweep(
         replace(tables.pop(m.name), folded=True) for m in experiment.columns if m.name in tables
     ]
     across: list[Block] = [*paragraphs(rest, "rate", "energy", "rounds", "learning")]
+    across.append(learning_against_violations(experiment))
     across += [*plots.further, plots.left_out, main_table(experiment, colours, experiment.columns)]
     steps: list[Block] = [
         told(of_sweeps.effects(experiment, key)) for key in experiment.manifest.vary

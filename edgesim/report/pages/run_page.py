@@ -17,7 +17,7 @@ from edgesim.wording import counted, number, percent, quantity, quoted, shortene
 
 _RATE = "rate.no_tasks rate.all_met rate.missed target.run measured.p95 energy.used".split()
 _REMEDY, _CAUSE = ("replay.best", "replay.nothing"), ("cause.all", "cause.most")
-_FURTHER = ("rounds.ended", "latency.p95", "latency.none")
+_FURTHER = ("rounds.forged", "rounds.ended", "latency.p95", "latency.none")
 _ONE_SEED = (
     "This is one run with one seed, so no figure has an interval. "
     "edgesim compare repeats a run over seeds and gives them."

@@ -12,7 +12,7 @@ from matplotlib.lines import Line2D
 from allocators.core.physics import Floats
 from edgesim.report.findings.finding import found
 from edgesim.report.findings.of_comparisons import bcfl_lost
-from edgesim.report.grid_labels import target_text, unit_of
+from edgesim.report.grid_labels import case_phrase, point_values, target_text, unit_of
 from edgesim.report.pages.page import Plot
 from edgesim.report.plots import style
 from edgesim.report.plots.looks import Look, looks_of
@@ -21,10 +21,12 @@ from edgesim.results.experiment import SavedExperiment
 from edgesim.results.folder.names import stem_of
 from edgesim.results.grid import Estimate, Grid, Point
 from edgesim.results.hindsight_curve import HindsightCurve, hindsight_curve
-from edgesim.results.measures import ENERGY, MEC_ENERGY, RATE
+from edgesim.results.measures import ENERGY, MEC_ENERGY, RATE, TIME_TO_TARGET, TO_TARGET
+from edgesim.wording import listed, shortened
 
 BARS: dict[str, Any] = {"elinewidth": 0.7, "capsize": 1.5, "capthick": 0.7}
 _BOUND: dict[str, Any] = {"color": style.GREY, "linewidth": 1.0}
+_LABELLED = 8  # settings along a line
 ZERO_RATE = "A rate of zero has a bar up to its upper limit."
 
 
@@ -64,6 +66,58 @@ def against_violations(experiment: SavedExperiment, point: Point, figure: str) -
     stem, title = ("energy", "Energy") if figure == ENERGY else (stem_of(figure), figure)
     names = f"{stem}-against-violations", f"{title} against violation rate"
     return style.finish(canvas, *names, caption)
+
+
+def learning_against_violations(experiment: SavedExperiment) -> Plot | None:
+    """The time and the energy to the target accuracy. A line joins one allocator's settings."""
+    figures = [figure for figure in TO_TARGET if experiment.has(figure)]
+    cases = [(point, name) for point, name in experiment.cases if point.estimate(name, RATE)]
+    reached = [(point, name) for point, name in cases if point.estimate(name, TIME_TO_TARGET)]
+    if not (figures and reached):
+        return None
+    canvas, looks = style.new_figure(0.5 + 1.55 * len(figures)), looks_of(experiment.kinds)
+    panels = canvas.subplots(len(figures), sharex=True, squeeze=False)[:, 0]
+    xlabel, x, xerr = scaled(experiment, RATE, [p.estimate(name, RATE) for p, name in reached])
+    names = list(dict.fromkeys(name for _, name in reached))
+    for axes, figure in zip(panels, figures, strict=True):
+        ylabel, y, yerr = scaled(experiment, figure, [p.estimate(n, figure) for p, n in reached])
+        for name in names:
+            own = [at for at, (_, who) in enumerate(reached) if who == name]
+            line = (
+                {"linewidth": 0.5} if len(experiment.manifest.vary) == 1 else {"linestyle": "none"}
+            )
+            paint: dict[str, Any] = vars(looks[name]) | line | BARS
+            axes.errorbar(
+                x[own], y[own], yerr[:, own], xerr[:, own], markersize=5, mfc="none", **paint
+            )
+            for at in (
+                own
+                if experiment.manifest.vary and name == names[0] and len(own) <= _LABELLED
+                else ()
+            ):
+                text = style.label(", ".join(point_values(experiment, reached[at][0])), 16)
+                axes.annotate(text, (x[at], y[at]), (4, 4), textcoords="offset points", fontsize=6)
+        axes.set_ylabel(ylabel.replace("Time to", "Time\nto"))
+        fit_scale(axes.yaxis, y)
+    panels[-1].set_xlabel(xlabel)
+    fit_scale(panels[-1].xaxis, x)
+    style.add_legend(
+        canvas, entries([(style.label(n), looks[n]) for n in names], mfc="none", linestyle="none")
+    )
+    short = [
+        case_phrase(experiment, *case) if case[0].values else shortened(case[1])
+        for case in cases
+        if case not in reached
+    ]
+    caption = style.caption(
+        "Lower and further left is better.",
+        bars(experiment),
+        0 in x and ZERO_RATE,
+        short and f"Left out, as some run never reached the target: {listed(short)}.",
+    )
+    return style.finish(
+        canvas, "accuracy-against-violations", "Learning against violations", caption
+    )
 
 
 def _bound_for_all(experiment: SavedExperiment, point: Point) -> HindsightCurve | None:

@@ -6,6 +6,8 @@ from functools import partial
 
 import numpy as np
 
+from allocators.loading.registry import THRIFTY
+from edgesim.advice.comparability import ROUNDS_FILL_THEIR_TIME
 from edgesim.report.findings.of_runs import hold_up, phase_name, server_name
 from edgesim.report.tables.table import Cell, Record, Table
 from edgesim.report.tables.task_tables import OPEN_ROWS, named, replication_of
@@ -18,6 +20,8 @@ _MOST_ROWS = 500
 def outcomes(pool: Sequence[PooledRuns]) -> Table:
     rows = [named(pooled) | _outcomes(pooled) for pooled in pool if len(pooled.rounds)]
     note = "The last two are means over the rounds that committed."
+    if any(run.summary.allocator in THRIFTY for pooled in pool for run in pooled.runs):
+        note += f" {ROUNDS_FILL_THEIR_TIME}"
     return Table.of(rows, note=note, texts=[*named(pool[0]), "Most frequent hold-up"])
 
 

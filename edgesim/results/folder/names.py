@@ -45,7 +45,7 @@ _STUDIED = """
     baselines printed rho beta devices cpu-by-mec-data cpu-by-bcfl-data bandwidth-by-mec-data
     bandwidth-by-bcfl-data latency-by-mec-data latency-by-bcfl-data
 """.split()
-_COMPARED = [*_DETAILS, "energy-against-violations"]
+_COMPARED = [*_DETAILS, "energy-against-violations", "accuracy-against-violations"]
 REPORTS = {
     "run": _report(
         [*_DETAILS, "worst-task-1", "worst-task-2", "worst-task-3", "measured"],

@@ -39,8 +39,8 @@ class LearningData:
 
 
 def load_learning_data(bcfl: Bcfl | None) -> LearningData | None:
-    """The user's table, else scikit-learn's digits; None without [bcfl.learning]."""
-    if bcfl is None or bcfl.learning is None:
+    """The user's table, else scikit-learn's digits; None unless the softmax learns."""
+    if bcfl is None or bcfl.learning is None or bcfl.learning.learner != "softmax":
         return None
     if bcfl.learning.file is None:
         return _digits()

@@ -78,6 +78,22 @@ def measures(kind: units.Kind, unlimited: bool = False) -> BeforeValidator:
     return BeforeValidator(reader, json_schema_input_type=float | str)
 
 
+def measures_or(word: str, kind: units.Kind) -> BeforeValidator:
+    """The annotation of a float that may be written with a unit, or else is this word."""
+    return BeforeValidator(
+        partial(_or_word, word=word, kind=kind), json_schema_input_type=float | str
+    )
+
+
+def _or_word(given: object, word: str, kind: units.Kind) -> float | str:
+    if isinstance(given, str) and not any(letter.isdigit() for letter in given):
+        if given.strip() != word:
+            remedy = f'write "{word}", or {kind.noun} like {kind.example}'
+            raise ValueError(f"{reprlib.repr(given)} is unknown; {remedy}")
+        return word
+    return units.to_si(given, kind)
+
+
 def _limit(given: object, kind: units.Kind) -> float:
     if isinstance(given, str | float) and given in ("unlimited", math.inf):
         return math.inf

@@ -13,12 +13,19 @@ from edgesim.scenario.keys.fields import (
     Number,
     PositiveNumber,
     Section,
+    Whole,
 )
 
 
 class LearningSpec(Layout, Section):
-    """Real federated learning, on scikit-learn's digits unless `file` is given."""
+    """Real federated learning, by default of a softmax on scikit-learn's digits."""
 
+    learner: Name = "softmax"
+    """Give your own as `--learner FILE.py:CLASS`. The keys `file` to `step` are the softmax's."""
+    rule: Name = "fedavg"
+    """How a block's updates are combined: "fedavg", "median", "trimmed-mean" or "krum"."""
+    tolerate: Whole | None = None
+    """The bad updates in a block that the last two allow for. 1 by default."""
     file: Name | None = None
     """A table with one example in each row."""
     label: ColumnRef = "label"

@@ -7,7 +7,7 @@ from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from allocators.loading.roles import ALLOCATORS, PLACERS, Role
 from edgesim.scenario.keys.bcfl import Bcfl
-from edgesim.scenario.keys.faults import Fault
+from edgesim.scenario.keys.faults import Attack, Fault
 from edgesim.scenario.keys.fields import (
     KeyProblem,
     Name,
@@ -18,12 +18,13 @@ from edgesim.scenario.keys.fields import (
     Whole,
 )
 from edgesim.scenario.keys.network import NetworkSettings, Topology
+from edgesim.scenario.keys.roles import LEARNERS, RULES, SELECTORS
 from edgesim.scenario.keys.server import ServerChanges, ServerSpec
 from edgesim.scenario.keys.sources import Devices, Trace
 
 FORMAT = 1
 MOST_SOURCES = 1000  # device groups, and traces
-ROLES = [ALLOCATORS, PLACERS]
+ROLES = [ALLOCATORS, PLACERS, LEARNERS, RULES, SELECTORS]
 
 
 def _read_epoch(given: object) -> object:
@@ -75,12 +76,19 @@ class Settings(Section):
     """Options, by allocator."""
     placers: dict[Name, dict[str, Any]] = Field(default_factory=dict)
     """Options, by placer."""
+    learners: dict[Name, dict[str, Any]] = Field(default_factory=dict)
+    """Options, by learner."""
+    rules: dict[Name, dict[str, Any]] = Field(default_factory=dict)
+    """Options, by rule."""
+    selectors: dict[Name, dict[str, Any]] = Field(default_factory=dict)
+    """Options, by selector."""
     schemes: dict[Name, dict[str, Any]] = Field(default_factory=dict)
     """The keys that each scheme changes, by its label."""
     devices: Annotated[tuple[Devices, ...], Field(max_length=MOST_SOURCES)] = ()
     traces: Annotated[tuple[Trace, ...], Field(max_length=MOST_SOURCES)] = ()
     bcfl: Bcfl | None = None
     faults: tuple[Fault, ...] = ()
+    attacks: tuple[Attack, ...] = ()
 
     @field_validator("format")
     @classmethod

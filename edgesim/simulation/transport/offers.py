@@ -54,12 +54,13 @@ def _sum_up(jobs: Records, server: Record, node: Record, gone_by: float) -> None
         job = jobs[slot]
         stored += job.stored
         running = 0.0 if job.stage == SENDING else job.f
-        end = server.now + job.cycles / running
+        end = math.inf if job.pace else server.now + job.cycles / running
         tasks += not job.bcfl and (job.cycles == 0.0 or end > gone_by)
         if job.cycles > 0.0 and end > gone_by:
             pace, first_end = _pace(job, server), min(first_end, end)
-            count, cycles, total = count + 1, cycles + job.cycles, total + pace
-            speed, fastest = speed + running, max(fastest, pace)
+            count, total, fastest = count + 1, total + pace, max(fastest, pace)
+            if not job.pace:  # a miner's cycles are nobody's to know
+                cycles, speed = cycles + job.cycles, speed + running
     node.tasks = tasks
     node.jobs, node.as_of, node.cycles, node.speed = count, server.now, cycles, speed
     node.pace, node.fastest, node.stored, node.first_end = total, fastest, stored, first_end
@@ -192,7 +193,7 @@ def _watch_speeds(state: Record, jobs: Records, server: Record) -> None:
 
 @kernel
 def _pace(job: Record, server: Record) -> float:
-    return float(job.cycles / max(job.due - server.now, job.cycles / server.max_speed))
+    return float(job.pace or job.cycles / max(job.due - server.now, job.cycles / server.max_speed))
 
 
 @kernel

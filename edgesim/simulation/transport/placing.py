@@ -10,10 +10,10 @@ from allocators.placement.policies import IN_PYTHON, NativePlacer
 from edgesim.errors import EdgesimError
 from edgesim.network.graph import DEVICE
 from edgesim.scenario import Scenario
+from edgesim.scenario.streams import stream
 from edgesim.simulation.records import Record
 from edgesim.simulation.transport.records import Network
 from edgesim.workload import columns
-from edgesim.workload.streams import stream
 
 Namer = Callable[[str, int], str]  # takes "server", "group" or "device", and an index
 

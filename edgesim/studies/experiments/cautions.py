@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 
 from allocators.loading.registry import BUILT_IN, PAPERS_SOLVERS, PLACERS
-from edgesim.advice.likely_mistakes import slower_cores
+from edgesim.advice.comparability import doubts, stretched_rounds
 from edgesim.results.estimates import Figures
 from edgesim.scenario import Scenario
 from edgesim.studies.experiments.plan import Plan, Run
@@ -31,7 +31,8 @@ _NEXT_EPOCH = (
 
 def cautions(plan: Plan, finished: Mapping[Run, Figures] | None = None) -> list[str]:
     """In sentences. Before any run has `finished`, a policy is taken to forward what it may."""
-    found = [f"{text[0].upper()}{text[1:]}." for text in slower_cores(plan.scenarios)]
+    found = [f"{_opened(text)}." for text in doubts(plan.scenarios)]
+    found += stretched_rounds(plan.scenarios) if finished is not None else []
     forwarded = _foreseen(plan) if finished is None else _counted(plan, finished)
     names: dict[str, list[str]] = {}
     cases: dict[str, list[tuple[Scenario, float]]] = {}
@@ -44,6 +45,11 @@ def cautions(plan: Plan, finished: Mapping[Run, Figures] | None = None) -> list[
             names.setdefault(reason, []).append(shortened(name))
     reasons = [reason.format(listed(own, most=len(own))) for reason, own in names.items()]
     return [*found, " ".join([_TWO_JOBS, *reasons])] if reasons else found
+
+
+def _opened(text: str) -> str:
+    """With a capital, unless it starts with a key."""
+    return text if "." in text.partition(" ")[0] else text[0].upper() + text[1:]
 
 
 def _reasons(cases: list[tuple[Scenario, float]]) -> Iterator[str]:

@@ -16,7 +16,10 @@ _AFTER_FOLDER = tuple(
     """rounds_ totals_ causes_link causes_downlink causes_device throughput utilisation_ stages_
     placed_ energy_of_ handovers_""".split()
 )
-_LAST = ("causes_queue", "stages_delay", "totals_delay", "groups_", "totals_groups_")
+_LAST = tuple(
+    """causes_queue stages_delay totals_delay groups_ totals_groups_ bcfl_participants bcfl_forged
+    bcfl_forks""".split()
+)
 
 
 def runs_table(plan: Plan, finished: Mapping[Run, Figures], saved: bool) -> pd.DataFrame:

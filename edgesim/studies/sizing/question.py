@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from allocators.core.base import require_count
-from edgesim.advice.likely_mistakes import slower_cores
+from edgesim.advice.comparability import doubts
 from edgesim.errors import InputError
 from edgesim.results.recording import Extras
 from edgesim.scenario import Scenario, load
@@ -74,7 +74,9 @@ def _steady(scenario: Scenario, times: float) -> Scenario:
             if isinstance(group.arrivals, CurveArrivals) and group.arrivals.times[-1] > horizon:
                 keys["arrivals"] = {"process": "poisson", "rate": rate}
             groups.append(keys)
-    faults = [f.model_dump(exclude_none=True) for f in scenario.faults if f.start < horizon]
+    faults = [
+        f.model_dump(exclude_none=True) for f in scenario.settings.faults if f.start < horizon
+    ]
     changes = {"duration": times * horizon, "devices": groups, "faults": faults}
     return load(scenario, changes | {"traces": []})
 
@@ -110,7 +112,7 @@ def ask(
     # A range is meant to reach overload, so only what holds at both its ends is a mistake.
     ends = [replace(grid.points[at], values={}) for at in (0, -1)]
     low, high = (advice_for(lineup, [point], {key: span.low}) for point in ends)
-    advice = dict.fromkeys([*slower_cores(grid.scenarios), *(text for text in low if text in high)])
+    advice = dict.fromkeys([*doubts(grid.scenarios), *(text for text in low if text in high)])
     for scenario in grid.scenarios if survive else ():
         failures(scenario, survive)  # which refuses too many
         advice |= dict.fromkeys(stranded(scenario))

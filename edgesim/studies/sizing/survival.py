@@ -31,7 +31,7 @@ def failures(scenario: Scenario, count: int) -> list[Down]:
 
 
 def with_failure(scenario: Scenario, down: Down) -> Scenario:
-    faults = [fault.model_dump(exclude_none=True) for fault in scenario.faults]
+    faults = [fault.model_dump(exclude_none=True) for fault in scenario.settings.faults]
     added = [{"server": name} for name in down if name in scenario.servers]
     return load(scenario, {"faults": [*faults, *added]}) if added else scenario
 
@@ -55,7 +55,7 @@ def _kinds(scenario: Scenario) -> list[list[str]]:
     """
     settings, names = scenario.settings, list(scenario.servers)
     complete = settings.topology is None or settings.topology.kind == "complete"
-    if not complete or scenario.bcfl or scenario.faults:
+    if not complete or scenario.bcfl or settings.faults:
         return [[name] for name in names]
     sources = [
         dict(zip(scenario.copies_of(group), scenario.counts_of(group), strict=True))

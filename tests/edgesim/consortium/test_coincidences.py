@@ -1,14 +1,10 @@
 """Where two times coincide, moving one a little changes no conclusion."""
 
-from hashlib import sha256
-
 import numpy as np
 import pandas as pd
 import pytest
 
-from edgesim.consortium.learning import Federation
-from edgesim.scenario import load
-from tests.support.consortium import crash, heights, play, scenario
+from tests.support.consortium import crash, heights, play
 
 NUDGES = -1e-3, -1e-6, 1e-6, 1e-3
 EXACT = {"policy.allocator": "exact"}  # a lumped job then ends at its deadline
@@ -25,13 +21,7 @@ def learning(tmp_path_factory):
 
 def models_in_a_row(learning, rounds):
     """The hashes of the models, if every round trains from that of the round before."""
-    loaded = load(scenario(learning=learning))
-    federation = Federation(loaded.bcfl.learning, loaded.learning_data, 4, loaded.seed)
-    model, hashes = None, []
-    for number in range(rounds):
-        model = federation.average(number, dict.fromkeys(range(4), model), model)
-        hashes.append(sha256(model.tobytes()).hexdigest())
-    return hashes
+    return play("lumped", rounds=rounds, learning=learning).blocks.model.tolist()  # 95 s apart
 
 
 @pytest.mark.parametrize("nudge", [0, *NUDGES])

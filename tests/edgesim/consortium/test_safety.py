@@ -1,18 +1,16 @@
 """No two servers hold different blocks at one height; with a rule removed, they do."""
 
 import itertools
-from typing import get_args
 
 import numpy as np
 import pytest
 
 from edgesim.consortium import protocols
 from edgesim.consortium.protocols.view import View
-from edgesim.scenario.keys.bcfl import Bcfl
 from tests.support.consortium import crash, cut, forks, heights, play
 
 SEEDS = range(16)
-PROTOCOLS = [p for p in get_args(Bcfl.model_fields["consensus"].annotation) if p != "lumped"]
+PROTOCOLS = ["pbft", "raft"]
 each_protocol = pytest.mark.parametrize("consensus", PROTOCOLS)
 
 
