@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import edgesim
-from benchmarks import footprint, loading, solves
+from benchmarks import footprint, learning, loading, solves
 from benchmarks.commands import HERE, command_seconds, own_allocator_seconds
 from benchmarks.optimum import yao_demers_shenker
 from benchmarks.peers import time_ciw, time_simpy
@@ -221,6 +221,15 @@ def consortium() -> Iterator[Row]:
     yield Row("200 servers, 10 rounds, CPU seconds", time.process_time() - began, detail, most=60)
 
 
+def learner() -> Iterator[Row]:
+    """A learner of a million weights on 100 servers under PBFT, by the clock."""
+    (own, others, peak), (*_, brief) = learning.measure(100), learning.measure(10)
+    detail = f"{others:.0f} s and {own:.0f} s"
+    yield Row("100 rounds, the simulator's time over the learner's", others / own, detail, most=0.2)
+    detail = f"{peak:.0f} MB and {brief:.0f} MB"
+    yield Row("100 rounds over 10, peak memory", peak / brief, detail, most=1.1)
+
+
 def parallel() -> Iterator[Row]:
     """By the clock. Starting the workers counts in both rows, and importing in the second."""
 
@@ -270,6 +279,7 @@ SUITE = (
     real_server,
     fitting,
     consortium,
+    learner,
     parallel,
     start_up,
 )

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Collection, Iterator
 
-from allocators.core.physics import GRACE
+from allocators.core.physics import GRACE, full_rate
 from allocators.core.processors import cycle_energy
 from allocators.loading.registry import THRIFTY
 from allocators.loading.spelling import suggest
@@ -34,6 +34,7 @@ def likely_mistakes(
         *_untrainable(scenario),
         *_idle_faults(scenario),
         *_idle_attacks(scenario),
+        *_endless_forks(scenario),
         *doubtful_positions(scenario),
         *_pointless_thrift(scenario, allocators or [scenario.policy.allocator]),
         *_unlike_the_measured(scenario),
@@ -182,6 +183,22 @@ def _idle_attacks(scenario: Scenario) -> Iterator[str]:
             yield f"{idle}, as nothing is learnt; add [bcfl.learning]"
     if bcfl and bcfl.verify and bcfl.consensus == "raft":
         yield "bcfl.verify costs bits and work, but Raft's followers still trust their leader"
+
+
+def _endless_forks(scenario: Scenario) -> Iterator[str]:
+    """By the time on the air alone, so the links can only make it worse."""
+    bcfl, specs = scenario.bcfl, list(scenario.servers.values())
+    if not (bcfl and bcfl.consensus == "pow" and bcfl.difficulty):
+        return
+    bits = scenario.round_work[1] * (1 + (bcfl.trainers(len(specs)) if bcfl.verify else 0))
+    rate = max(full_rate(own.bandwidth, own.snr_of(bcfl.power, bcfl.gain)) for own in specs)
+    rivals = sorted(min(bcfl.hash_rate or math.inf, own.max_speed) for own in specs)[:-1]
+    seconds = len(rivals) * bits / rate
+    if (chance := -math.expm1(-sum(rivals) / bcfl.difficulty * seconds)) > 0.5:
+        yield (
+            f"bcfl: a block takes {seconds:.3g} s to reach the other miners, so about {chance:.0%} "
+            "of the attempts fork; raise bcfl.difficulty or lower bcfl.hash_rate"
+        )
 
 
 def _idle_faults(scenario: Scenario) -> Iterator[str]:

@@ -30,6 +30,11 @@ CALLS = {
         progress schemes survive""",
     ),
     "edgesim.fit": ("log", "time latency cores deadline data cpu_time group stamped overrides out"),
+    "edgesim.Update": ("weights examples processed bits", ""),
+    "edgesim.Candidate": ("server name cpu load backlog examples rounds last_round", ""),
+    "edgesim.check_learner": ("learner servers", ""),
+    "edgesim.check_rule": ("rule", ""),
+    "edgesim.check_selector": ("selector", ""),
     "edgesim.read_problem": ("path", ""),
     "edgesim.write_report": ("folder", ""),
     "edgesim.figures": ("folder", ""),
@@ -58,13 +63,16 @@ CALLS = {
 }
 ATTRIBUTES = {
     "edgesim.Result": """summary directory tasks rounds usage allocations chain blocks learning
-        hindsight links what_if""",
+        hindsight links what_if outages""",
     "edgesim.Simulation": "env servers submit run finish",
     "edgesim.Experiment": """runs intervals differences failed directory point_differences
         against_target manifest table to_latex""",
     "edgesim.Sizing": "answers trials failed directory",
     "edgesim.gym.PlacementEnv": "reset step close suggest result action_masks task places",
     "edgesim.gym.AllocationEnv": "reset step close suggest result problem shown",
+    "edgesim.Learner": "start train evaluate flip_labels from_flower",
+    "edgesim.Rule": "combine tolerate",
+    "edgesim.Selector": "select",
     "edgesim.EdgesimError": "",
     "edgesim.InputError": "",
     "edgesim.AllocatorError": "problem problem_file",
@@ -76,19 +84,20 @@ ATTRIBUTES = {
         transmitting computing bcfl overdue ids latency energy processor max_speed cpu_power""",
 }
 RUNNING = """--seed --set --out --overwrite --log-allocations --bound --no-report
-    --max-violation-rate --json --placement"""
+    --max-violation-rate --json --placement --learner --rule --select"""
 COMPARING = f"--allocators --allocator --replications --jobs --scheduler --schemes {RUNNING}"
 FLAGS = {
     "run": f"--allocator --what-if {RUNNING}",
-    "explain": "--allocator --placement --json",
+    "explain": "--allocator --placement --json --learner --rule --select",
     "compare": COMPARING,
     "sweep": f"--vary --figure {COMPARING}",
     "size": """--find --max-violation-rate --allocators --allocator --placement --replications
-        --seed --set --jobs --out --overwrite --no-report --json --schemes --survive""",
+        --seed --set --jobs --out --overwrite --no-report --json --schemes --survive
+        --learner --rule --select""",
     "fit": "--time --latency --data --cpu-time --group --cores --deadline --stamped --set --out",
     "solve": "--allocator --rho --beta --tolerance --max-iterations --history --set --json",
     "reproduce": "--out --overwrite --json",
-    "check": "--set --json --placement",
+    "check": "--set --json --placement --learner --rule --select",
     "list": "--json",
     **dict.fromkeys(["report", "init", "schema"], ""),
 }
@@ -140,7 +149,7 @@ def test_placement_policies_keep_their_names():
 
 def test_bundled_scenarios_keep_their_names():
     names = """band-bound bursty city consortium cpu-bound demo faults flash-crowd hardware hotspot
-        paper-heterogeneous paper-homogeneous starter web-service"""
+        paper-heterogeneous paper-homogeneous starter web-service attacks"""
     assert set(names.split()) <= set(bundled())
 
 

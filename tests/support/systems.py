@@ -15,6 +15,7 @@ import edgesim
 
 DURATION = 4.0
 PLAIN = 20  # the seeds from here on have the keys of later releases
+LEARNING = 28  # and from here on, those of learning, attacks and mining
 SITES = ("a", "b", "c", "d")
 ALLOCATORS = ("equal", "edf", "lookahead", "lookahead", "exact", "mc-admm", "mg-admm", "fixed")
 PLACEMENTS = ("home", "local", "cloud", "least-loaded", "cheapest", "cheapest", "two-choices")
@@ -33,11 +34,11 @@ TRACED = ("time", "data", "cycles", "result", "deadline")
 # The powers of (seconds, bits, cycles, joules) in the unit of each key.
 DIMENSIONS = {
     (1, 0, 0, 0): "duration warmup epoch start end latency time deadline period phase "
-    "service_time overhead delay memory",
+    "service_time overhead delay memory mtbf mttr",
     (0, 1, 0, 0): "data result storage update vote",
-    (0, 0, 1, 0): "cycles",
+    (0, 0, 1, 0): "cycles difficulty cycles_per_example",
     (-1, 1, 0, 0): "bandwidth downlink capacity uplink",
-    (-1, 0, 1, 0): "cpu frequencies core_speed",
+    (-1, 0, 1, 0): "cpu frequencies core_speed hash_rate",
     (0, -1, 1, 0): "aggregation",
     (-1, 0, 0, 1): "power downlink_power idle_power noise watts",
     (2, 0, -3, 1): "gamma",
@@ -101,6 +102,8 @@ def system(seed, *, light=False, round_times=False, **policy):
         made["bcfl"] |= {"power": 1.0, "gain": 1e-10}
     if seed >= PLAIN:
         _as_operators_state_it(made, one_of, seed, light, policy)
+    if seed >= LEARNING:
+        _with_learning(made, one_of, rng, seed)
     return made
 
 
@@ -119,6 +122,22 @@ def _as_operators_state_it(made, one_of, seed, light, policy):
     cameras |= {"overhead": 0.003, "delay": one_of(0.0, 0.05), "max_violation_rate": 0.2}
     sensors["spread"] = {"percentiles": [0, 100], "factors": [1.2, 1.2]}
     made["population"] = 4
+
+
+def _with_learning(made, one_of, rng, seed):
+    points = pd.DataFrame(rng.normal(size=(50, 2)), columns=["x", "y"])
+    learning = {"file": points.assign(label=points.x > 0), "dirichlet": 1.0}
+    bcfl = {"consensus": ("pow", "pbft", "lumped", "raft")[seed % 4], "deadline": 1.5}
+    bcfl |= {"period": one_of(2.0, "on-commit"), "data": 1e6, "cycles_per_example": 2e7}
+    bcfl |= {"update": 2e5, "vote": 1e3, "aggregation": 1.0, "power": 1.0, "gain": 1e-10}
+    bcfl |= {"difficulty": 4e8, "hash_rate": 1e9, "verify": seed % 8 < 6}
+    bcfl |= one_of({}, {"wait_for": 3}, {"participants": 3, "select": "random"})
+    made["bcfl"] = bcfl | {"learning": learning | {"rule": one_of("fedavg", "median")}}
+    made["attacks"] = [{"servers": ["a"], "kind": one_of("forge", "lazy", "sign-flip")}]
+    if bcfl["consensus"] == "lumped" and made["policy"]["allocator"] == "mg-admm":
+        made["bcfl"]["deadline"] = 1.57  # else a task that just came takes half of its last instant
+    if seed % 3 == 0:
+        made["faults"] = [{"servers": ["d"], "mtbf": 2.0, "mttr": 0.3, "start": 0.1}]
 
 
 def _trace(rng, name, count, servers, result, scale, round_times):

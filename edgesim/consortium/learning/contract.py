@@ -1,6 +1,5 @@
 """What a learner, a rule and a selector must return, and words for an answer that will not do."""
 
-import math
 import reprlib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -65,10 +64,7 @@ def as_weights(given: object, like: Weights | None = None, finite: bool = True) 
 
 
 def is_finite(weights: Weights) -> bool:
-    """A dot product is the quickest look. Only if that overflows is each value looked at."""
-    flat = (layer.reshape(-1) for layer in weights)
-    with np.errstate(over="ignore", invalid="ignore"):
-        return all(math.isfinite(own @ own) or np.isfinite(own).all() for own in flat)
+    return all(np.isfinite(layer).all() for layer in weights)
 
 
 def as_update(given: object, like: Weights, finite: bool = True) -> Update:

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from edgesim.consortium.learning.base import Rule, Update, Weights
 
-_CELLS = 2**18  # of the updates' weights that are looked at together, so that they stay in a cache
+_CELLS = 2**16  # of the updates' weights that are looked at together, so that they stay in a cache
 
 
 class FedAvg(Rule):
@@ -16,13 +16,17 @@ class FedAvg(Rule):
 
     def combine(self, weights: Weights, updates: Iterable[Update]) -> Weights:
         """It needs each update only until it asks for the next. Without any, the model stays."""
-        sums, scratch = ([np.zeros_like(layer) for layer in weights] for _ in range(2))
-        examples = 0.0
+        sums, examples = [np.zeros(layer.size, layer.dtype) for layer in weights], 0.0
         for update in updates:
             examples += update.examples
-            for total, layer, room in zip(sums, update.weights, scratch, strict=True):
-                total += np.multiply(layer, update.examples, out=room)
-        return [total / examples for total in sums] if examples else weights
+            for total, layer in zip(sums, update.weights, strict=True):
+                flat = layer.reshape(-1)
+                for first in range(0, len(flat), _CELLS):
+                    total[first : first + _CELLS] += flat[first : first + _CELLS] * update.examples
+        means = (
+            total.reshape(own.shape) / examples for total, own in zip(sums, weights, strict=True)
+        )
+        return list(means) if examples else weights
 
 
 class Median(Rule):

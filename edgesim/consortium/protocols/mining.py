@@ -170,7 +170,7 @@ class Mining:
                 self._commit(round_, *found.popitem(), blocks)
                 return
             round_.forks += bool(found)
-            round_.setback = Hold("fork" if found else "mine" if miners else "fault")
+            round_.setback = Hold("fault" if not miners else "fork" if round_.forks else "mine")
             if not found and self.clock.now == started:  # nobody can mine until something changes
                 yield self.routes.changed | given_up | self.clock.timeout(members.leeway)
 

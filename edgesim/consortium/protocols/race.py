@@ -22,7 +22,8 @@ class Race:
         self, mining: "Mining", round_: Round, blocks: dict[Member, Block], rng: np.random.Generator
     ) -> None:
         self._mining, self._members, self._clock = mining, mining.members, mining.clock
-        self._round, self._blocks, self._rng = round_, blocks, rng
+        self._round, self._blocks = round_, blocks
+        self._seeds = rng.integers(2**63, size=len(self._members.all))  # whoever starts first
         self._running: list[Work] = []
         self._searches: dict[Member, BcflJob] = {}
         self._stopped: set[Member] = set()  # they have heard of a block that they accept
@@ -45,12 +46,12 @@ class Race:
     def _search(self, miner: Member) -> Steps[None]:
         """A forger whose blocks are ignored goes on to find others."""
         mining, block = self._mining, self._blocks[miner]
-        is_valid = self._is_valid(block)
+        is_valid, rng = self._is_valid(block), np.random.default_rng(self._seeds[miner.index])
         is_able = self._round.forks or (
             yield from mining.combine(self._round, miner, "aggregate", block, self._running)
         )
         while is_able and not self._is_over and miner not in self._stopped:
-            pace, cycles = mining.paces[miner.index], self._rng.exponential(mining.difficulty)
+            pace, cycles = mining.paces[miner.index], rng.exponential(mining.difficulty)
             job = self._members.work(
                 self._round, miner, "mine", mining.difficulty / pace, cycles=cycles, pace=pace
             )

@@ -45,6 +45,7 @@ TRIP = np.dtype(
         # Bits as of that time, and bit/s. On a device: its watts, from that time on.
         *fields(np.float64, "left", "rate", "since"),
         ("end", np.float64),  # of the phase
+        ("turn", np.int64),  # of that event, among those of the same instant
         *fields(np.int64, "stamp", "settled"),  # the last sharing that found it, and that set it
     ],
     align=True,

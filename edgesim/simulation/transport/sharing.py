@@ -25,13 +25,20 @@ def tolerance(job: Record) -> float:
 @kernel
 def set_alarm(network: Network, slot: int, end: float, now: float) -> None:
     """Book the end of a trip's phase, or its deadline if that comes first."""
-    state, trip = network.state[0], network.trips[slot]
+    state = network.state[0]
+    network.trips[slot].turn, state.booked = state.booked, state.booked + 1
+    _move_alarm(network, slot, end, now)
+
+
+@kernel
+def _move_alarm(network: Network, slot: int, end: float, now: float) -> None:
+    """It keeps its turn, so transfers that end together do so in the order that they began."""
+    trip = network.trips[slot]
     trip.end, job = end, trip.job
     misses = (
         trip.stage != MESSAGE and not job.overdue and end > max(job.final + tolerance(job), now)
     )
-    book(network.calendar, slot, max(job.final, now) if misses else end, _RANK + state.booked)
-    state.booked += 1
+    book(network.calendar, slot, max(job.final, now) if misses else end, _RANK + trip.turn)
 
 
 @kernel
@@ -166,4 +173,4 @@ def _settle(network: Network, slot: int, rate: float, now: float) -> None:
     if rate != trip.rate:
         progress(network, trip, now)
         trip.rate = rate
-        set_alarm(network, slot, now + trip.left / rate, now)
+        _move_alarm(network, slot, now + trip.left / rate, now)

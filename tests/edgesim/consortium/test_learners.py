@@ -12,12 +12,13 @@ from tests.support.learners import Adder, attack, learn, models
 
 each_consensus = pytest.mark.parametrize("consensus", ["lumped", "pbft", "raft", "pow"])
 BY_EXAMPLE = {"cycles_per_bit": None, "cycles_per_example": 2}
+RARE_FORKS = {"difficulty": 100, "update": 0.1}
 UNEQUAL = {"shards": (5, 10, 0, 25), "passes": 2}  # 20, 40, 0 and 100 cycles
 
 
 @each_consensus
 def test_fedavg_weights_the_updates_by_their_examples(consensus):
-    result = learn(consensus, rounds=3, learner=Adder(**UNEQUAL), difficulty=10)
+    result = learn(consensus, rounds=3, learner=Adder(**UNEQUAL), **RARE_FORKS)
     step = (1 * 5 + 2 * 10 + 4 * 25) / 40
     assert models(result) == [step, 2 * step, 3 * step]
 
@@ -64,8 +65,15 @@ def test_rounds_back_to_back_go_on_after_an_outage_of_all():
 @each_consensus
 def test_a_late_update_joins_a_later_block_weighted_down_by_its_age(consensus):
     # Server 3 trains for 40 s, so it sits out round 1, and its update of round 0 is two rounds old.
-    slow = {"servers.3.cpu": 1, "policy.late": "finish"}
-    keys = {"period": 25, "deadline": 20, "wait_for": 3, "difficulty": 1, "update": 2, "vote": 0.2}
+    slow = {"servers.3.cpu": 1, "policy.late": "finish", "bcfl.topology.latency": 0}
+    keys = {
+        "period": 25,
+        "deadline": 20,
+        "wait_for": 3,
+        "difficulty": 5,
+        "update": 0.1,
+        "vote": 0.2,
+    }
     result = learn(consensus, rounds=3, overrides=slow, leader=None, **keys)
     assert result.blocks.ages.tolist() == ["[0, 0, 0]", "[0, 0, 0]", "[0, 0, 0, 2]"]
     assert models(result) == [2, 4, round(4 + (1 + 2 + 3 + 4 / 3) / 4, 6)]
@@ -137,7 +145,7 @@ class Large(Adder):
 
 
 @pytest.mark.parametrize(
-    "keys", [{}, {"wait_for": 3, **BY_EXAMPLE}, {"consensus": "pow", "difficulty": 1}]
+    "keys", [{}, {"wait_for": 3, **BY_EXAMPLE}, {"consensus": "pow", **RARE_FORKS}]
 )
 def test_memory_does_not_grow_with_the_rounds(keys):
     def peak(rounds):
@@ -209,5 +217,5 @@ def test_a_scenario_file_runs_no_learners_code(tmp_path):
 )
 def test_varying_what_has_no_cost_or_no_effect_is_warned_of(key, values, said):
     pytest.importorskip("sklearn")
-    found = edgesim.sweep(scenario(learning={}), {key: values}, replications=1, jobs=1)
-    assert any(said in warning for warning in found.warnings)
+    with pytest.warns(UserWarning, match=said):
+        edgesim.sweep(scenario(learning={}), {key: values}, replications=2, jobs=1)

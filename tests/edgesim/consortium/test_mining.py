@@ -33,6 +33,12 @@ def test_the_chance_of_a_fork(servers, latency):
     assert 1 - 500 / attempts == near(1 - math.exp(-0.1 * (servers - 1) * latency), attempts)
 
 
+def test_blocks_that_are_found_faster_than_they_travel_are_warned_of_and_blamed():
+    with pytest.warns(UserWarning, match="takes 3 s to reach the other miners, so about 100%"):
+        rounds = play("pow", difficulty=10).rounds
+    assert rounds[["outcome", "held_by_phase"]].values.tolist() == [["failed", "fork"]]
+
+
 def test_a_miners_share_of_the_blocks_is_that_of_the_hash_rate():
     result = mine(600, overrides={"servers.0.cpu": 50, "servers.1.cpu": 30})
     shares = result.blocks.leader.value_counts(normalize=True)
@@ -43,9 +49,9 @@ def test_a_miners_share_of_the_blocks_is_that_of_the_hash_rate():
 
 @pytest.mark.parametrize("allocator", ["equal", "fifo", "edf", "lookahead", "exact", "mc-admm"])
 def test_miners_run_at_their_hash_rate_under_every_allocator(allocator):
-    changes = {"policy.allocator": allocator}
-    result = mine(3, hash_rate=4, overrides=changes)
-    shares = result.allocations
+    made = scenario("pow", rounds=3, difficulty=100, hash_rate=4, **QUICK)
+    made["bcfl"]["topology"]["latency"] = 0
+    shares = edgesim.run(made, allocator=allocator, log_allocations=True).allocations
     assert shares[shares.job.str.endswith("mine")].f.tolist() == pytest.approx([4] * 12, rel=0.01)
 
 
@@ -55,7 +61,7 @@ def test_mining_competes_with_tasks():
     task |= {"arrivals": {"process": "periodic", "period": 100, "phase": 5}, "power": 1, "gain": 3}
     for rate, latency in (2, 1.5), (None, 2.4):
         result = mine(1, difficulty=1e9, hash_rate=rate, overrides={"devices": [task]})
-        assert result.tasks.latency[0] == pytest.approx(latency)
+        assert result.tasks.finish[0] - 5 == pytest.approx(latency)
         assert result.rounds[["outcome", "held_by_phase"]].values.tolist() == [["failed", "mine"]]
 
 
@@ -64,7 +70,8 @@ class Spy(allocators.Allocator):
 
     def allocate(self, problem):
         self.seen.update(np.round(problem.cycles, 6))
-        return allocators.create("equal").allocate(problem)
+        even = np.ones(len(problem.cycles)) / max(len(problem.cycles), 1)
+        return allocators.Allocation(even, problem.cpu * even)
 
 
 def test_an_allocator_cannot_see_how_near_a_miner_is():

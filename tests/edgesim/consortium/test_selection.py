@@ -25,7 +25,7 @@ def selected(result):
 
 @each_consensus
 def test_only_the_selected_train_and_all_get_the_block(consensus):
-    result = play(consensus, rounds=12, participants=2, difficulty=10)
+    result = play(consensus, rounds=12, participants=2, difficulty=100, update=0.1)
     assert result.rounds.selected.tolist() == result.blocks.updates.tolist()
     assert {len(names) for names in selected(result)} == {2}
     assert {name for names in selected(result) for name in names} == set("0123")

@@ -15,7 +15,7 @@ from tests.support.systems import (
     trace_of,
 )
 
-SEEDS = range(28)
+SEEDS = range(36)
 
 
 def assert_same(first, second, tolerance, joule=1.0):
@@ -53,8 +53,8 @@ def test_the_seeds_cover_every_choice():
     made = [system(seed) for seed in SEEDS]
     for key in "epoch", "late", "admission":
         assert len({each["policy"][key] for each in made}) == 2
-    assert len({each.get("bcfl", {}).get("consensus") for each in made}) == 4
-    assert len({str(each["faults"]) for each in made}) == 4
+    assert len({each.get("bcfl", {}).get("consensus") for each in made}) == 5
+    assert len({str(each["faults"]) for each in made}) == 5
 
 
 @pytest.mark.parametrize("seed", SEEDS)
@@ -124,9 +124,11 @@ def test_a_group_with_almost_no_work_changes_nothing(seed, unchanged, folder):
 
 @pytest.mark.parametrize("seed", SEEDS)
 def test_names_and_order_change_nothing(seed, unchanged, folder):
-    """Leaders take turns in the order of their names, so the new names keep it if there are any."""
+    """Turns to lead and shards go by the order of the names, so the new ones keep it if need be."""
     made = system(seed)
-    votes = made.get("bcfl", {}).get("consensus") in ("pbft", "raft")
+    if any("mtbf" in fault for fault in made["faults"]):
+        pytest.skip("random faults are drawn by name")
+    votes = "attacks" in made or made.get("bcfl", {}).get("consensus") in ("pbft", "raft")
     names = dict(zip(SITES, ("k", "m", "y", "z") if votes else ("z", "m", "y", "k"), strict=True))
     groups = {"cameras": "video", "sensors": "meters", "phones": "handsets"}
     made = renamed(made, names | groups)
