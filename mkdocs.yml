@@ -40,8 +40,10 @@ nav:
       - how-to/traces.md
       - how-to/city.md
       - how-to/faults.md
+      - how-to/attacks.md
       - how-to/own-allocator.md
       - how-to/own-placer.md
+      - how-to/own-learner.md
       - how-to/gymnasium.md
       - how-to/stepping.md
       - how-to/notebooks.md
@@ -55,6 +57,7 @@ nav:
       - model/placement.md
       - model/mobility.md
       - model/consortium.md
+      - model/learning.md
       - model/algorithms.md
       - model/lookahead.md
       - model/hindsight.md

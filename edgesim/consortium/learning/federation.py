@@ -1,7 +1,6 @@
 """One run's learning: its learner and rule, held to their contracts, and the attacks on them."""
 
 import hashlib
-from collections import deque
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
@@ -48,7 +47,6 @@ class Federation:
             for server in (s for s, attack in attacks.items() if attack.kind == "label-flip"):
                 self._learner.flip_labels(server)
         self.first, self.bits = _model(first, False), bits_of(first)
-        self._stored = deque[tuple[Contribution, Weights]]()
         self._sizes: dict[int, Update] = {}  # of each server's last update, without its weights
         for server, shard in enumerate(
             self._learner.shards if type(self._learner) is Softmax else ()
@@ -62,20 +60,8 @@ class Federation:
         """Its update, in memory of its own, as a learner may use its arrays again."""
         if work.update is None:
             update = self._trained(work)
-            work.update = replace(update, weights=self._store(work, update.weights))
+            work.update = replace(update, weights=_copy(update.weights))
         return work.update
-
-    def _store(self, work: Contribution, weights: Weights) -> Weights:
-        """Fresh memory takes longer than the copy, so that of a finished update is used again."""
-        if self._stored and self._stored[0][0].is_over:
-            _, room = self._stored.popleft()
-            for old, new in zip(room, weights, strict=True):
-                old[...] = new
-        else:
-            room = _copy(weights)
-        if type(self._rule).__module__ == FedAvg.__module__:  # a user's rule may keep its updates
-            self._stored.append((work, room))
-        return room
 
     def combined(self, round_: int, newest: Model, works: Sequence[Contribution]) -> Model:
         """The model of that round's block. FedAvg takes each update as it is made."""

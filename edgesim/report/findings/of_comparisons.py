@@ -5,8 +5,10 @@ from collections.abc import Iterator, Mapping
 
 from edgesim.report.findings.finding import Finding, found, told
 from edgesim.results.grid import LEVEL, Grid, Point
-from edgesim.results.measures import ENERGY, RATE, ROUNDS, SERVICE, UPDATES, noun
+from edgesim.results.measures import ACCURACY, ENERGY, FORGED, RATE, ROUNDS, SERVICE, UPDATES, noun
 from edgesim.wording import listed, percent, quantity, shortened
+
+_LEARNT_LESS = 0.05  # of accuracy
 
 
 def notices(grid: Grid) -> Iterator[Finding]:
@@ -19,6 +21,7 @@ def notices(grid: Grid) -> Iterator[Finding]:
     if not manifest.pooled:
         yield from (found("notice.old"), found("notice.old_tables"))
     yield from dominance(grid.points)
+    yield from _spoilt_learning(grid.points)
     yield from (found("notice.saved", text=text) for text in manifest.cautions)
 
 
@@ -27,6 +30,23 @@ def dominance(points: list[Point]) -> Iterator[Finding]:
     names = (name for point in points for name in point.allocators if point.is_dominated(name))
     if lopsided := list(dict.fromkeys(names)):
         yield found("notice.dominated", names=lopsided)
+
+
+def _spoilt_learning(points: list[Point]) -> Iterator[Finding]:
+    """The scheme that does best by the tasks may be the one whose model is worthless."""
+    cases = [(point, name) for point in points for name in point.allocators]
+    if forged := [name for point, name in cases if point.estimate(name, FORGED).mean > 0]:
+        yield found("notice.forged", names=list(dict.fromkeys(forged)))
+    gaps = [
+        (high - low, {"low": low, "worst": worst, "high": high, "best": best})
+        for point, worst in cases
+        for best in point.allocators
+        if (low := point.estimate(worst, ACCURACY).mean) + _LEARNT_LESS
+        < (high := point.estimate(best, ACCURACY).mean)
+        and point.difference(worst, best, ACCURACY).verdict not in LEVEL
+    ]
+    if gaps:
+        yield found("notice.learnt", **max(gaps, key=lambda gap: gap[0])[1])
 
 
 def service(rates: Mapping[str, float]) -> list[Finding]:

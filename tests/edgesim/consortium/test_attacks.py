@@ -7,7 +7,7 @@ import pytest
 
 import edgesim
 from edgesim.consortium.learning import rules
-from tests.support.consortium import forks, play
+from tests.support.consortium import forks, play, scenario
 from tests.support.learners import Adder, attack, learn, models
 
 
@@ -151,3 +151,19 @@ def test_a_users_rule_and_its_checker():
         edgesim.check_rule(rule)
     with pytest.raises(AssertionError, match="changed the weights of the newest block"):
         edgesim.check_rule(InPlace)
+
+
+def test_a_page_says_first_that_the_cheapest_scheme_has_a_worthless_model():
+    pytest.importorskip("sklearn")
+    options = {"overrides": {"duration": 30}, "replications": 3, "jobs": 1}
+    page = edgesim.compare("attacks", schemes=["Raft", "PBFT verified"], **options)._repr_html_()
+    assert "Forged blocks were committed under Raft." in page
+    assert "Not all learnt as well" in page and "0.85 of its deadline" not in page
+
+
+def test_a_page_says_that_a_thrifty_allocator_fills_a_rounds_time():
+    made = scenario() | {
+        "schemes": {name: {"bcfl": {"consensus": name}} for name in ("pbft", "raft")}
+    }
+    found = edgesim.compare(made, ["exact"], schemes=["pbft", "raft"], replications=2, jobs=1)
+    assert "about 0.85 of its deadline" in found._repr_html_()

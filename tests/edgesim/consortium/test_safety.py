@@ -1,16 +1,19 @@
 """No two servers hold different blocks at one height; with a rule removed, they do."""
 
 import itertools
+from typing import get_args
 
 import numpy as np
 import pytest
 
 from edgesim.consortium import protocols
 from edgesim.consortium.protocols.view import View
+from edgesim.scenario.keys.bcfl import Bcfl
 from tests.support.consortium import crash, cut, forks, heights, play
 
 SEEDS = range(16)
-PROTOCOLS = ["pbft", "raft"]
+KINDS = get_args(Bcfl.model_fields["consensus"].annotation)
+PROTOCOLS = [kind for kind in KINDS if kind not in ("lumped", "pow")]
 each_protocol = pytest.mark.parametrize("consensus", PROTOCOLS)
 
 
