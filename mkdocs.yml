@@ -39,6 +39,7 @@ nav:
       - how-to/explaining.md
       - how-to/traces.md
       - how-to/city.md
+      - how-to/offloading.md
       - how-to/faults.md
       - how-to/attacks.md
       - how-to/own-allocator.md
@@ -55,6 +56,7 @@ nav:
       - model/processors.md
       - model/network.md
       - model/placement.md
+      - model/devices.md
       - model/mobility.md
       - model/consortium.md
       - model/learning.md

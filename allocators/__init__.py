@@ -8,13 +8,16 @@ from allocators.core.base import Allocator, OptionError, Setting
 from allocators.core.problem import Allocation, Problem
 from allocators.core.processors import Processor
 from allocators.loading import registry as registry
-from allocators.placement.base import Place, Placer, Task
+from allocators.placement.base import DROP, Decision, Ended, Place, Placer, Task
 from allocators.placement.checking import check_placer
 from allocators.solving import Solution, solve
 
 __all__ = [
+    "DROP",
     "Allocation",
     "Allocator",
+    "Decision",
+    "Ended",
     "OptionError",
     "Place",
     "Placer",

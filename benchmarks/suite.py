@@ -17,7 +17,7 @@ from benchmarks.peers import time_ciw, time_simpy
 from benchmarks.public_data import data_folder, public_scenario
 from benchmarks.steps import step_rate
 from benchmarks.timing import Timing, time_edgesim
-from benchmarks.workloads import large_consortium, moving_city, tandem
+from benchmarks.workloads import harvesters, large_consortium, moving_city, tandem
 
 _PROCESSORS = ("paper", "cubic", "snapdragon-865-prime", "ibm-x3550")
 _TINY = "run paper-homogeneous --no-report"
@@ -156,6 +156,17 @@ def city() -> Iterator[Row]:
     )
 
 
+def devices() -> Iterator[Row]:
+    """The same load from a hundred times the devices, each with a link and a battery."""
+    turns = [[time_edgesim(harvesters(n, 10**6)).rate for n in (1000, 100_000)] for _ in range(5)]
+    ratios = [few / many for few, many in turns]
+    what, detail = (
+        "100,000 devices over 1,000, time per task",
+        f"{min(ratios):.2f} to {max(ratios):.2f}",
+    )
+    yield Row(what, statistics.median(ratios), detail, most=2)
+
+
 def gym() -> Iterator[Row]:
     """The environments' steps per second against CartPole's, the best of three turns each."""
     ours = ["Placement-v0", "Allocation-v0"]
@@ -274,6 +285,7 @@ SUITE = (
     solvers,
     scale,
     city,
+    devices,
     gym,
     files,
     real_server,

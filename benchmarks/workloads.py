@@ -56,3 +56,17 @@ def moving_city(sites: int, devices: int, tasks: float) -> Scenario:
     """
     size = {"network.topology.servers": sites, "devices.walkers.count": devices}
     return load("city", size | {"duration": tasks / devices, "devices.cars": None, "faults": []})
+
+
+def harvesters(devices: int, tasks: int) -> dict[str, Any]:
+    """Devices with links, CPUs and batteries, that send ten servers 1,000 tasks a second."""
+    group = {"name": "sensors", "count": devices // 10, "data": 1e5, "cycles": 5e7, "deadline": 1}
+    group |= {"arrivals": {"process": "poisson", "rate": 1000 / devices}, "power": 0.1}
+    group |= {"uplink": 1e7, "local": {"cpu": 1e9, "gamma": 1e-29}}
+    return {
+        "duration": tasks / 1000,
+        "server": {"cpu": 1e10, "gamma": 1e-29},
+        "network": {"topology": {"kind": "ring", "servers": 10, "latency": 1e-3}},
+        "policy": {"allocator": "equal", "placement": "anywhere", "reach": 1},
+        "devices": [group | {"battery": {"capacity": 0.01, "harvest": 1 / devices}}],
+    }

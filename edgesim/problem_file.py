@@ -15,6 +15,7 @@ from edgesim.files.text import read_text
 from edgesim.scenario.keys import fields
 
 _MEASURES = ("bits", "cycles", "deadline", "power", "snr")
+_LABELS = {"group": "", "device": "", "weight": 1.0}  # saved only if some job has another
 _MOST_ID = 2**53  # the job table holds floats
 
 
@@ -31,6 +32,9 @@ class _Job(fields.Section):
     power: fields.Watts
     snr: fields.PositiveGain
     overdue: StrictBool = False
+    group: str = ""
+    device: str = ""
+    weight: fields.Number = 1.0
 
 
 class _SavedProcessor(fields.Section):
@@ -55,8 +59,9 @@ def read_problem(path: str | Path) -> Problem:
 
     The file holds an object with the server's `bandwidth`, `cpu` and `gamma`, and a list of `jobs`.
     Each job has `bits`, `cycles`, `deadline`, `power` and `snr`, and may have `kind` ("mec" or
-    "bcfl"), `overdue` and `id`. The object may also have `processor`, `time` and `format`. A
-    quantity is a number in SI units, with bits for data, or text with a unit, such as "20 MHz".
+    "bcfl"), `overdue`, `group`, `device`, `weight` and `id`. The object may also have `processor`,
+    `time` and `format`. A quantity is a number in SI units, with bits for data, or text with a
+    unit, such as "20 MHz".
 
     Args:
         path: The file. It may be one that a run saved when its allocator failed.
@@ -81,7 +86,7 @@ def read_problem(path: str | Path) -> Problem:
         bcfl=[job.kind == "bcfl" for job in saved.jobs],
         overdue=[job.overdue for job in saved.jobs],
         ids=_ids(saved.jobs, path),
-        **{name: [getattr(job, name) for job in saved.jobs] for name in _MEASURES},
+        **{name: [getattr(job, name) for job in saved.jobs] for name in (*_MEASURES, *_LABELS)},
     )
 
 
@@ -92,6 +97,9 @@ def write_problem(problem: Problem, path: str | Path) -> None:
         "kind": ["bcfl" if flag else "mec" for flag in problem.bcfl],
         **{name: getattr(problem, name).tolist() for name in (*_MEASURES, "overdue")},
     }
+    for name, usual in _LABELS.items():
+        if (own := getattr(problem, name).tolist()).count(usual) < len(own):
+            columns[name] = own
     rows = zip(*columns.values(), strict=True)
     jobs = ",\n".join(f"  {json.dumps(dict(zip(columns, row, strict=True)))}" for row in rows)
     server = {name: float(getattr(problem, name)) for name in ("time", "bandwidth", "cpu", "gamma")}

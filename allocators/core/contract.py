@@ -12,7 +12,9 @@ from allocators.core.physics import Floats
 from allocators.core.problem import Allocation, Problem, Status
 
 CAPACITY_TOLERANCE = 1e-9  # relative; shares that add up to the whole may round past it
-_USERS_OWN = "allocate place start train evaluate fit combine select __init__ <module>".split()
+_USERS_OWN = (
+    "allocate place ended start train evaluate fit combine select __init__ <module>".split()
+)
 STATUSES = (None, *get_args(Status))
 _SINGLE, _HALF = (float(np.finfo(kind).eps) for kind in (np.float32, np.float16))
 

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -26,9 +27,11 @@ BITS, CYCLES, DEADLINE, POWER, SNR, RATE, BCFL, OVERDUE, ID = range(9)
 ONWARD, HELD_BACK = 9, 10
 SINCE = 11  # when its present stage began; 0 if that is not known
 LIMIT = 12  # the most speed that a miner can use; 0 for any other job
-ROWS = 13
+GROUP, DEVICE, WEIGHT = 13, 14, 15  # the first two index a problem's names; -1 for BCFL work
+ROWS = 16
 
 Status: TypeAlias = Literal["optimal", "feasible", "infeasible", "unconverged"]
+Labels: TypeAlias = tuple[Sequence[str], Sequence[str]]  # the names of groups, and of devices
 
 
 @kernel
@@ -50,7 +53,7 @@ class Problem:
     of a federated learning round (BCFL) computes and then sends. With a share `alpha` of the band,
     a job sends `alpha * bandwidth * log2(1 + snr)` bits per second.
 
-    Each argument from `bits` to `overdue` is a sequence with a value for each job, or one value for
+    Each argument from `bits` to `weight` is a sequence with a value for each job, or one value for
     all jobs. If none is a sequence, there is one job. They are read back as NumPy arrays, and
     `len(problem)` is the number of jobs.
 
@@ -66,6 +69,9 @@ class Problem:
         snr: Each job's signal-to-noise ratio, as a plain ratio and not in dB.
         bcfl: True for BCFL work, and False for an MEC task.
         overdue: True for a job that has missed its deadline and runs on.
+        group: The name of each task's group.
+        device: The name of each task's device.
+        weight: Each job's weight.
         ids: A rising whole number for each job. By default they count from 0.
         time: The present simulated time, in seconds.
         processor: The cores and their power model. The default is the paper's model with one core.
@@ -83,7 +89,7 @@ class Problem:
             `processor` is no `Processor`, or its frequency steps cannot reach `cpu`.
     """
 
-    __slots__ = ("_table", "bandwidth", "cpu", "gamma", "processor", "time")
+    __slots__ = ("_labels", "_table", "bandwidth", "cpu", "gamma", "processor", "time")
 
     def __init__(
         self,
@@ -98,6 +104,9 @@ class Problem:
         snr: ArrayLike,
         bcfl: ArrayLike = False,
         overdue: ArrayLike = False,
+        group: ArrayLike = "",
+        device: ArrayLike = "",
+        weight: ArrayLike = 1.0,
         ids: ArrayLike | None = None,
         time: float = 0.0,
         processor: Processor = PAPERS_OWN,
@@ -105,7 +114,9 @@ class Problem:
         self.bandwidth, self.cpu, self.gamma = float(bandwidth), float(cpu), float(gamma)
         self.time, self.processor = float(time), processor
         given = {BITS: bits, CYCLES: cycles, DEADLINE: deadline, POWER: power, SNR: snr}
-        self._table = _stack({**given, BCFL: bcfl, OVERDUE: overdue})
+        (groups, given[GROUP]), (devices, given[DEVICE]) = _indexed(group), _indexed(device)
+        self._labels: Labels = groups, devices
+        self._table = _stack({**given, BCFL: bcfl, OVERDUE: overdue, WEIGHT: weight})
         self._table[ID] = np.arange(len(self)) if ids is None else ids
         self._check()
         self._table[RATE] = full_rate(self.bandwidth, self.snr)
@@ -155,6 +166,21 @@ class Problem:
     def overdue(self) -> Flags:
         """True for a job that has missed its deadline and runs on with a fresh time budget."""
         return self._table[OVERDUE, :] > 0
+
+    @property
+    def group(self) -> NDArray[Any]:
+        """The name of each task's group, as in `tasks.csv`. It is "" for BCFL work."""
+        return _named(self._table[GROUP], self._labels[0])
+
+    @property
+    def device(self) -> NDArray[Any]:
+        """The name of each task's device, which is unique within its group at its home."""
+        return _named(self._table[DEVICE], self._labels[1])
+
+    @property
+    def weight(self) -> Floats:
+        """Each job's weight, as its group states it. It is 1 by default, and for BCFL work."""
+        return self._table[WEIGHT, :]
 
     @property
     def ids(self) -> NDArray[np.int64]:
@@ -238,7 +264,7 @@ class Problem:
     def _check(self) -> None:
         for name in ("bandwidth", "cpu", "deadline", "snr"):
             _require(name, getattr(self, name), zero_allowed=False)
-        for name in ("gamma", "bits", "cycles", "power"):
+        for name in ("gamma", "bits", "cycles", "power", "weight"):
             _require(name, getattr(self, name), zero_allowed=True)
         if not isinstance(self.processor, Processor):
             raise ValueError(f"processor is {self.processor!r}; give an allocators.Processor")
@@ -284,18 +310,30 @@ def problem_of_table(
     table: Floats,
     time: float,
     processor: Processor = PAPERS_OWN,
+    labels: Labels = ((), ()),
 ) -> Problem:
     """Wrap a valid, C-ordered job table without checks or a copy: the simulator's fast way in."""
     problem = Problem.__new__(Problem)
     problem.bandwidth, problem.cpu, problem.gamma = bandwidth, cpu, gamma
     problem._table, problem.time, problem.processor = table, time, processor
+    problem._labels = labels
     return problem
 
 
 def as_in_paper(problem: Problem) -> Problem:
     """The same jobs on the paper's processor, for the algorithms that know no other."""
     server = problem.bandwidth, problem.cpu, problem.gamma
-    return problem_of_table(*server, problem._table, problem.time)
+    return problem_of_table(*server, problem._table, problem.time, labels=problem._labels)
+
+
+def _indexed(names: ArrayLike) -> tuple[list[str], ArrayLike]:
+    given = np.asarray(names, dtype=str)
+    known, indices = np.unique(given, return_inverse=True)
+    return known.tolist(), indices.reshape(given.shape)
+
+
+def _named(indices: Floats, names: Sequence[str]) -> NDArray[Any]:
+    return np.array([names[int(i)] if 0 <= i < len(names) else "" for i in indices], object)
 
 
 def _stack(rows: dict[int, ArrayLike]) -> Floats:

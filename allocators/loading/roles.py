@@ -64,6 +64,7 @@ PLACERS = Role(
         "local": "allocators.placement.policies:Local",
         "cloud": "allocators.placement.policies:Cloud",
         "random": "allocators.placement.policies:Random",
+        "anywhere": "allocators.placement.policies:Anywhere",
         "two-choices": "allocators.placement.policies:TwoChoices",
         "least-loaded": "allocators.placement.policies:LeastLoaded",
         "cheapest": "allocators.placement.policies:Cheapest",

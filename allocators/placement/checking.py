@@ -8,7 +8,7 @@ import numpy as np
 from allocators.core.contract import describe_exception, pass_on_interruption
 from allocators.loading.plugins import choose
 from allocators.loading.roles import PLACERS
-from allocators.placement.base import Kind, Place, Placer, Task, position_of
+from allocators.placement.base import Kind, Place, Placer, Task, read_answer
 
 _LOADS = {"idle": 0.0, "busy": 0.6, "overloaded": 3.0, "hopeless": np.inf}
 
@@ -17,8 +17,8 @@ def check_placer(placer: str | Placer | type[Placer]) -> None:
     """Check that a placer keeps its contract, as every built-in one does.
 
     Call it from your own tests. It offers places that range from idle to hopeless, with and without
-    other servers, a cloud and a device's CPU. The placer must choose one of the places offered, and
-    the same one for the same seed.
+    other servers, a cloud and a device's CPU. The placer must give an answer that the task and the
+    places allow, and the same one for the same seed.
 
     Args:
         placer: A name such as "cheapest", "file.py:Class", a subclass of `Placer` or an instance of
@@ -44,7 +44,7 @@ def _fault(twins: list[Placer], task: Task, places: list[Place]) -> str | None:
         pass_on_interruption(error)
         return describe_exception(error)
     try:
-        chosen = {position_of(answer, places) for answer in answers}
+        chosen = {read_answer(answer, task, places) for answer in answers}
     except ValueError as error:
         return str(error)
     return "answered differently for the same seed; draw from self.rng" if len(chosen) > 1 else None
@@ -55,6 +55,7 @@ def _cases() -> Iterator[tuple[str, Task, list[Place]]]:
     grid = itertools.product((0, 1, 20), (0, 1), (0, 1), _LOADS, (1.0, 0.0))
     for step, (others, cloud, device, state, size) in enumerate(grid):
         task = Task(float(step), "0", "group", "0", 1.0, size * 1e6, size * 5e8, size * 5e4)
+        task = task._replace(snr=30.0, power=0.2, battery=(5.0, 0.0, 1e-3)[step % 3], id=step)
         kinds: list[Kind] = ["home"]
         kinds += ["server"] * others
         kinds += ["cloud"] * cloud

@@ -15,7 +15,7 @@ INDEX, KIND, LATENCY, CPU, JOBS, BACKLOG, LEAST_TIME, LOAD, ENERGY = range(COLUM
 AT_HOME, ON_SERVER, IN_CLOUD, ON_DEVICE = range(len(KINDS))
 
 # In the order of how much of the table they read. A policy in Python may read all of it.
-HOME, LOCAL, CLOUD, RANDOM, TWO_CHOICES, LEAST_LOADED, CHEAPEST, IN_PYTHON = range(8)
+HOME, LOCAL, CLOUD, RANDOM, ANYWHERE, TWO_CHOICES, LEAST_LOADED, CHEAPEST, IN_PYTHON = range(9)
 
 _SAFE_LOAD = 0.8  # of a server: the rest is for errors in the estimate, and for tasks to come
 _TIE = 1e-5  # of an energy or a load: a smaller difference between places is none
@@ -35,6 +35,8 @@ def pick(policy: int, table: Floats, count: int, cycles: float, draws: tuple[flo
         servers += 1
     if policy == CHEAPEST:
         return _cheapest(table, count)
+    if policy == ANYWHERE:
+        return int(draws[0] * count)
     if policy in (LOCAL, CLOUD):
         for row in range(servers, count):
             if table[row, KIND] == (ON_DEVICE if policy == LOCAL else IN_CLOUD):
@@ -84,7 +86,8 @@ class NativePlacer(Placer):
 
     def code(self) -> int:
         """What the event loop is to run: the policy, unless a subclass does more."""
-        return self.policy if type(self).place is NativePlacer.place else IN_PYTHON
+        own = type(self).place, type(self).ended
+        return self.policy if own == (NativePlacer.place, Placer.ended) else IN_PYTHON
 
     def place(self, task: Task, places: Sequence[Place]) -> Place:
         """Call the kernel from Python."""
@@ -114,6 +117,12 @@ class Random(NativePlacer):
     """Picks any server within reach."""
 
     policy = RANDOM
+
+
+class Anywhere(NativePlacer):
+    """Picks any place on offer: a server within reach, the cloud or the device."""
+
+    policy = ANYWHERE
 
 
 class TwoChoices(NativePlacer):

@@ -10,6 +10,10 @@ ROUNDS_FILL_THEIR_TIME = (
     "under PBFT or Raft lasts about 0.85 of its deadline, and a lumped one all of it, whatever the "
     "hardware. To compare the times of rounds, use an allocator that runs flat out, such as equal."
 )
+DEVICES_RUN_FLAT_OUT = (
+    "The devices run flat out while the servers slow down to save energy, which favours "
+    'offloading. For like against like, set local.speed = "just-in-time".'
+)
 
 
 def doubts(scenarios: Sequence[Scenario]) -> list[str]:
@@ -23,6 +27,14 @@ def stretched_rounds(scenarios: Sequence[Scenario]) -> list[str]:
     protocols = {s.bcfl.consensus for s in scenarios if s.bcfl}
     compared = any(bcfl.learning for bcfl in thrifty) or (thrifty and len(protocols) > 1)
     return [ROUNDS_FILL_THEIR_TIME] if compared else []
+
+
+def hasty_devices(scenarios: Sequence[Scenario]) -> list[str]:
+    """A sentence, if placements are compared where only the servers may slow down."""
+    thrifty = [s for s in scenarios if s.policy.allocator in THRIFTY]
+    cpus = [own.local for s in thrifty for own in s.settings.sources if own.local]
+    is_compared = len({scenario.policy.placement for scenario in thrifty}) > 1
+    return [DEVICES_RUN_FLAT_OUT] if is_compared and any(cpu.speed is None for cpu in cpus) else []
 
 
 def _slower_cores(scenarios: Sequence[Scenario]) -> Iterator[str]:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from allocators.loading import registry
 from allocators.loading.spelling import suggest
 from edgesim.files.layout import LAYOUT_KEYS
-from edgesim.scenario.checks import homes_of
+from edgesim.scenario.checks import has_radio, homes_of
 from edgesim.scenario.keys.arrivals import CurveArrivals
 from edgesim.scenario.keys.fields import Section
 from edgesim.scenario.keys.server import ServerChanges
@@ -157,9 +157,12 @@ def _of_operators(scenario: Scenario) -> Iterator[_Idle]:
     radios = {name for name, spec in scenario.servers.items() if spec.noise}
     for kind in "devices", "traces":
         for source in getattr(settings, kind):
-            if not radios.intersection(homes_of(scenario, source)):
+            if not has_radio(scenario, source):
                 keys = " ".join([*source.channel_keys, "shadowing fading"])
                 yield _Idle((kind, source.name), source, reason, keys)
+    if not scenario.bcfl and settings.sources and all(own.uplink for own in settings.sources):
+        keys = "bandwidth uplink" if settings.server.downlink else "bandwidth uplink noise"
+        yield _Idle(("server",), settings.server, "every device has an uplink of its own", keys)
     if not radios:
         yield _Idle(("server",), settings.server, reason, "noise")
         if scenario.bcfl:

@@ -50,8 +50,7 @@ def explain(
 
 
 def _print_timeline(story: "Story") -> None:
-    span = max(story.finish - story.arrival, story.deadline)
-    step = span / _COLUMNS
+    step = story.span / _COLUMNS
     say()
     for stage in story.stages:
         holders = {"own": stage.name, "tasks": "  other tasks", "bcfl": "  BCFL"}
@@ -59,8 +58,9 @@ def _print_timeline(story: "Story") -> None:
             if holder == "own" or any(getattr(part, holder) for part in stage.slices):
                 starts = (story.arrival + column * step for column in range(_COLUMNS))
                 say(f"{label:14}|{''.join(_mark(stage, holder, t, t + step) for t in starts)}|")
-    due = min(round(story.deadline / step), _COLUMNS)
-    say(spaced(f"{'deadline':14} {' ' * due}^ {quantity(story.deadline, 's')}"))
+    if story.deadline:
+        due = min(round(story.deadline / step), _COLUMNS)
+        say(spaced(f"{'deadline':14} {' ' * due}^ {quantity(story.deadline, 's')}"))
     say()
     paragraph(
         f"A column is {quantity(step, 's')}. A digit is the share of the band or the CPU in "

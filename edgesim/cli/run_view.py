@@ -96,6 +96,10 @@ def _topics(summary: Mapping[str, Any]) -> Iterator[tuple[str, list[str]]]:
     yield "latency", latency and [*latency, "of finished tasks"]
     yield from _ways(summary)
     yield from _energy(summary)
+    if own := summary.get("batteries"):
+        first = f" (the first at {number(own['first_ran_out'])} s)" if own["ran_out"] else ""
+        ran_out = f"{own['ran_out']:,} of {own['devices']:,} ran out{first}"
+        yield "batteries", [ran_out, f"{percent(own['charge'])} full at the end on average"]
     for place, kind in enumerate(summary["processors"][:_MOST_PROCESSORS]):
         yield "" if place else "processor", facts(kind)
     if (bcfl := summary["bcfl"]) and bcfl.get("rounds"):

@@ -45,6 +45,8 @@ UNITS = {
     **_spelt(_TIMES, seconds=1),
     **_spelt({"W watt watts": 1, "kW": 1000, "mW milliwatt milliwatts": "1e-3"}, watts=1),
     **_spelt({"uW μW": "1e-6", "nW": "1e-9", "pW": "1e-12", "fW": "1e-15"}, watts=1),
+    **_spelt({"J joule joules": 1, "kJ": 1000, "mJ": "1e-3", "uJ μJ": "1e-6"}, watts=1, seconds=1),
+    **_spelt({"mWh": "3.6", "Wh": 3600, "kWh": 3_600_000}, watts=1, seconds=1),
     **_spelt({"m meter meters metre metres": 1, "km": 1000}, metres=1),
     **_prefixed({"bit bits b": 1, "B byte bytes": 8}, bits=1),
     **_prefixed({"Hz hertz": 1}, seconds=-1),

@@ -14,7 +14,7 @@ from allocators.loading.plugins import Offer
 from allocators.loading.spelling import suggest
 from edgesim.errors import InputError
 from edgesim.gym import jobs
-from edgesim.gym.episodes import AGENT, Episodes
+from edgesim.gym.episodes import AGENT, Episodes, Reward
 from edgesim.gym.scaling import Observation
 from edgesim.results.recording import Recording
 from edgesim.scenario.loading import Placement, Source, with_plugins
@@ -40,6 +40,8 @@ class AllocationEnv(Episodes[NDArray[Any]]):
         overrides: New values by dotted key, such as `{"policy.epoch": "50 ms"}`.
         violation_price: The joules that a task costs if it is not on time.
         round_price: The joules that a BCFL round costs if it is late or fails.
+        latency_price: The joules that a task costs for each second until it ends or is given up.
+        reward: A function from the tasks that ended in a step to its reward, in place of prices.
         render_mode: Nothing is drawn; leave it out.
     """
 
@@ -54,9 +56,12 @@ class AllocationEnv(Episodes[NDArray[Any]]):
         overrides: Mapping[str, Any] | None = None,
         violation_price: float = 10.0,
         round_price: float = 0.0,
+        latency_price: float = 0.0,
+        reward: Reward | None = None,
         render_mode: str | None = None,
     ) -> None:
-        prices = {"violation_price": violation_price, "round_price": round_price}
+        prices: dict[str, Any] = {"violation_price": violation_price, "round_price": round_price}
+        prices |= {"latency_price": latency_price, "reward": reward}
         given = {"allocator": allocator, "placement": placement, "overrides": overrides}
         EzPickle.__init__(self, scenario, server=server, max_jobs=max_jobs, **given, **prices)
         self._view = jobs.JobView(require_count("max_jobs", max_jobs, _MOST_JOBS, InputError))
@@ -65,7 +70,7 @@ class AllocationEnv(Episodes[NDArray[Any]]):
         self._server = name = next(iter(hosts)) if server is None else str(server)
         if name not in hosts:
             raise InputError(f"server: there is no server {name!r}; {suggest(name, hosts)}")
-        super().__init__(prepared, violation_price, round_price, render_mode)
+        super().__init__(prepared, render_mode=render_mode, **prices)
         self._index, spec = list(hosts).index(name), hosts[name]
         self._cpu = spec.cpu, spec.max_speed, spec.gamma
         self.action_space, self.observation_space = self._view.actions, self._view.space

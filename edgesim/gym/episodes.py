@@ -4,6 +4,7 @@ import itertools
 import math
 import warnings
 from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, TypeVar
 
 import gymnasium
@@ -11,6 +12,7 @@ import numpy as np
 from gymnasium.error import ResetNeeded
 from gymnasium.utils import EzPickle
 
+from allocators.placement.base import Ended
 from edgesim.advice.gathering import give
 from edgesim.errors import EdgesimError, InputError
 from edgesim.gym.scaling import Observation
@@ -20,6 +22,7 @@ from edgesim.scenario import load, units
 from edgesim.studies.runner import Prepared, SingleRun, check_runnable
 
 Action = TypeVar("Action")
+Reward = Callable[[Sequence[Ended]], float]
 
 AGENT = "agent"  # what results call it
 
@@ -32,6 +35,7 @@ class Prices(NamedTuple):
 
     violation: float
     round: float  # that is late or fails
+    latency: float  # for each second
 
 
 class Costs:
@@ -89,13 +93,20 @@ class Episodes(gymnasium.Env[Observation, Action], EzPickle, ABC):
         prepared: Prepared,
         violation_price: float,
         round_price: float,
+        latency_price: float,
+        reward: Reward | None,
         render_mode: str | None,
     ) -> None:
         if render_mode is not None:
             warnings.warn("edgesim's environments draw nothing; read `result`", stacklevel=3)
         self._prices = Prices(
-            _price("violation_price", violation_price), _price("round_price", round_price)
+            _price("violation_price", violation_price),
+            _price("round_price", round_price),
+            _price("latency_price", latency_price),
         )
+        if reward is not None and not callable(reward):
+            raise InputError(f"reward is {reward!r:.60}; give a function of the tasks that ended")
+        self._own_reward = reward
         check_runnable(prepared.scenario, Extras())
         self._scenario = prepared.scenario
         self._run: SingleRun | None = None  # None between episodes
@@ -141,20 +152,23 @@ class Episodes(gymnasium.Env[Observation, Action], EzPickle, ABC):
         """Carry out the action, and play the run up to the next decision.
 
         Returns:
-            The observation, the reward, `terminated` (always False), `truncated` and `info`. The
-                last step is truncated, and its `info` has the run's `summary`.
+            The observation, the reward, `terminated` (always False), `truncated` and `info`. That
+                has the tasks that have `ended` in this step, as `allocators.Ended`. The last step
+                is truncated, and its `info` has the run's `summary` too.
         """
         run = self._in_progress()
         if self._engine.open_decision:
             self._moves.append(self._act(action))
             if self._play_on(run):
                 self._observation = self._observe()
-                reward = self._reward(self._engine.clock.now)
-                return self._observation.copy(), reward, False, False, {}
+                ended = self._engine.ended(AGENT)
+                reward = self._reward(self._engine.clock.now, ended)
+                return self._observation.copy(), reward, False, False, {"ended": ended}
         self._run, self.result = None, run.finish()
         self._warn_if_missing_pays(self.result.summary)
-        info = {"summary": self.result.summary}
-        return self._last_observation(), self._reward(math.inf), False, True, info
+        ended = self._engine.ended(AGENT)
+        info = {"summary": self.result.summary, "ended": ended}
+        return self._last_observation(), self._reward(math.inf, ended), False, True, info
 
     def suggest(self) -> Action:
         """The action that the scenario's own policy would take now, to play or to imitate."""
@@ -174,6 +188,7 @@ class Episodes(gymnasium.Env[Observation, Action], EzPickle, ABC):
         self._engine, self._costs = run.recording.engine, Costs(run.recording, self._prices)
         self._seed, self._moves, self._paid, self._run = seed, [], 0.0, run
         self._take_over(run.recording)
+        self._engine.ended(AGENT)
         self._play_on(run)
         blank = np.zeros(self.observation_space.shape or (), np.float32)  # if nothing ever arrives
         self._observation = self._observe() if self._engine.open_decision else blank
@@ -222,12 +237,20 @@ class Episodes(gymnasium.Env[Observation, Action], EzPickle, ABC):
             self._run = None
             run.fail(error)
 
-    def _reward(self, now: float) -> float:
+    def _reward(self, now: float, ended: Sequence[Ended]) -> float:
         before, self._paid = self._paid, self._costs.until(now)
-        return before - self._paid
+        if self._own_reward:
+            return float(self._own_reward(ended))
+        if not self._prices.latency:
+            return before - self._paid
+        seconds = sum(
+            own.finish - own.arrival for own in ended if own.arrival >= self._scenario.warmup
+        )
+        return before - self._paid - self._prices.latency * seconds
 
     def _warn_if_missing_pays(self, summary: dict[str, Any]) -> None:
-        if summary["totals"]["energy_bound"] > self._prices.violation * summary["on_time"] > 0:
+        price = 0.0 if self._own_reward else self._prices.violation
+        if summary["totals"]["energy_bound"] > price * summary["on_time"] > 0:
             warnings.warn(
                 f"violation_price is {self._prices.violation:g} J, less than the least energy that "
                 "a task needs on average, so an agent gains by letting tasks miss; raise it",

@@ -14,7 +14,7 @@ from allocators.loading.plugins import Offer
 from allocators.placement.base import Place, Task
 from edgesim.errors import InputError
 from edgesim.gym import places
-from edgesim.gym.episodes import AGENT, Episodes
+from edgesim.gym.episodes import AGENT, Episodes, Reward
 from edgesim.gym.scaling import Observation
 from edgesim.results.recording import Extras, Recording
 from edgesim.scenario import Scenario, load
@@ -36,6 +36,8 @@ class PlacementEnv(Episodes[np.int64]):
         overrides: New values by dotted key, such as `{"duration": "30 s"}`.
         violation_price: The joules that a task costs if it is not on time.
         round_price: The joules that a BCFL round costs if it is late or fails.
+        latency_price: The joules that a task costs for each second until it ends or is given up.
+        reward: A function from the tasks that ended in a step to its reward, in place of prices.
         render_mode: Nothing is drawn; leave it out.
     """
 
@@ -48,17 +50,20 @@ class PlacementEnv(Episodes[np.int64]):
         overrides: Mapping[str, Any] | None = None,
         violation_price: float = 10.0,
         round_price: float = 0.0,
+        latency_price: float = 0.0,
+        reward: Reward | None = None,
         render_mode: str | None = None,
     ) -> None:
-        prices = {"violation_price": violation_price, "round_price": round_price}
+        prices: dict[str, Any] = {"violation_price": violation_price, "round_price": round_price}
+        prices |= {"latency_price": latency_price, "reward": reward}
         given = {"allocator": allocator, "placement": placement, "overrides": overrides}
         EzPickle.__init__(self, scenario, **given, **prices)
-        own = load(scenario, with_plugins(overrides, placement=placement))
+        own = load(scenario, with_plugins(overrides, allocator=allocator, placement=placement))
         check_runnable(own, Extras())
         assert own.placer
         agent = replace(own.placer, name=AGENT, reference=f"python:{AGENT}")
         prepared = prepare(own, allocator, {PLACEMENT: agent})
-        super().__init__(prepared, violation_price, round_price, render_mode)
+        super().__init__(prepared, render_mode=render_mode, **prices)
         if not (own.settings.devices or own.settings.traces):
             raise InputError(f"{own.origin} has no tasks to place; add [[devices]] or [[traces]]")
         self._view = places.PlaceView(_most_within_reach(own) + places.BEYOND_SERVERS)

@@ -83,4 +83,22 @@ CAUSES = {
         "A higher server.max_tasks lets more in, and they then wait longer.",
         "#332288",
     ),
+    "uplink": Cause(
+        "Waited to upload",
+        "waited too long on the device to be sent",
+        "The device was still sending its earlier tasks, or had to wait for its next slot.",
+        "#44AA99",
+    ),
+    "battery": Cause(
+        "Battery empty",
+        "needed more energy than the device's battery held",
+        "A larger battery only puts that off; more harvest or cheaper choices can prevent it.",
+        "#999933",
+    ),
+    "placer": Cause(
+        "Dropped by choice",
+        "got no place from the placement policy",
+        "The policy gave the task up as it arrived.",
+        "#AA4499",
+    ),
 }

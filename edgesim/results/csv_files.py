@@ -35,7 +35,8 @@ _FLOATS = """
     arrival deadline bits cycles power snr upload_end finish comm_energy comp_energy bcfl_share
     time alpha f start end energy accuracy mec_band bcfl_band mec_cpu bcfl_cpu mean low high
     upper_limit price result forward_end compute_end return_end downlink_energy capacity mec_bits
-    bcfl_bits utilisation task mec_energy
+    bcfl_bits utilisation task mec_energy weight fraction speed sent_power local_energy local_end
+    offload_end charge harvested spent ran_out
 """.split()
 _TYPES = dict.fromkeys(TEXT_COLUMNS, pa.string()) | dict.fromkeys(_FLOATS, pa.float64())
 

@@ -13,17 +13,19 @@ from edgesim.results.folder import names
 from edgesim.results.records import (
     TaskNames,
     allocation_columns,
+    battery_columns,
     further_columns,
     link_columns,
     outage_columns,
     task_columns,
     usage_columns,
 )
-from edgesim.results.summary import summarise, with_hindsight
+from edgesim.results.summary import summarise, with_batteries, with_hindsight
 from edgesim.results.task_totals import TaskTotals
 from edgesim.scenario import Scenario
 from edgesim.simulation.engine import Engine, LogSink, Progress
 from edgesim.simulation.records import TASK, Records
+from edgesim.simulation.senders import Senders
 from edgesim.simulation.server import Server
 from edgesim.workload import Workload
 
@@ -52,14 +54,15 @@ class Recording:
     ) -> None:
         """A caller's own `log` replaces the table of allocations. `work` scales tasks' cycles."""
         self._write, self.allocator = write, scenario.allocator.name
-        self._totals = TaskTotals(scenario, keep=extras.bound)
         log = log or (self._log if extras.log_allocations else None)
         workload, self._servers = Workload(scenario), list(scenario.hosts)
         self.names = TaskNames(
             self._servers, workload.groups, workload.devices, further_columns(scenario)
         )
+        self.engine = Engine(scenario, self._take, log, self.names.labels)
+        self._totals = TaskTotals(scenario, self.engine.meters.population, keep=extras.bound)
         self._take(np.zeros(0, TASK))  # so that a run without tasks has the table too
-        self.engine = Engine(scenario, self._take, log, self.names.name)
+        self.senders = Senders(self.engine)
         self.servers = {
             name: Server(self.engine, i, name) for i, name in enumerate(scenario.servers)
         }
@@ -82,6 +85,9 @@ class Recording:
             self._write(stem, columns)
         parts = self.engine, self.servers, self.consortium
         summary = summarise(*parts, self._totals, self.names.groups, self.allocator, end)
+        if batteries := battery_columns(self.senders):
+            self._write("batteries", batteries)
+            summary = with_batteries(summary, batteries)
         if kept is None:
             return summary
         from edgesim.hindsight.bound import least_energies
@@ -93,7 +99,7 @@ class Recording:
         return with_hindsight(summary, curve)
 
     def _take(self, records: Records) -> None:
-        tasks = task_columns(records)
+        tasks = task_columns(records, self.engine.network is not None)
         self._totals.add(tasks)
         self._write("tasks", self.names.columns(tasks))
 
@@ -117,6 +123,7 @@ def files_of_run(scenario: Scenario, extras: Extras) -> list[str]:
         "allocations": extras.log_allocations,
         "hindsight": extras.bound,
         "outages": _has_random_faults(scenario),
+        "batteries": any(source.battery for source in scenario.settings.sources),
         "chain": bcfl,
         "blocks": bcfl,
         "learning": bcfl and bcfl.learning,

@@ -8,6 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from allocators.core.physics import GRACE
+from allocators.core.problem import Labels
+from allocators.loading.roles import PLACERS
 from edgesim.network.graph import DEVICE
 from edgesim.results.columns import Columns, Names
 from edgesim.scenario import Scenario
@@ -23,16 +25,19 @@ from edgesim.simulation.records import (
     Record,
     Records,
 )
+from edgesim.simulation.senders import Senders
 
 _FIELDS: tuple[str, ...] = tuple(TASK.names or ())
 TASK_COLUMNS = _FIELDS[: _FIELDS.index("delay")]  # that every tasks.csv has
+_OF_DEVICES = ("fraction", "speed", "sent_power", "local_energy", "local_end", "offload_end")
 
 TaskColumns = Mapping[str, NDArray[Any]]
 
 
-def task_columns(records: Records) -> TaskColumns:
+def task_columns(records: Records, with_devices: bool = True) -> TaskColumns:
     """A copy of each field. Columns are much quicker to select from and to add up than records."""
-    tasks = {name: records[name].copy() for name in _FIELDS}
+    names = (name for name in _FIELDS if with_devices or name not in _OF_DEVICES)
+    tasks = {name: records[name].copy() for name in names}
     if tasks["delay"].any():  # with no work to do, no server has seen that it is too late
         lost = tasks["delay"] > tasks["whole_deadline"] * (1 + GRACE)
         lost &= tasks["outcome"] == ON_TIME
@@ -43,7 +48,12 @@ def task_columns(records: Records) -> TaskColumns:
 def further_columns(scenario: Scenario) -> list[str]:
     """Those that tasks.csv has only if the scenario has their keys."""
     delays = any(source.delay is not None for source in scenario.settings.services)
-    return [name for name, has in (("delay", delays), ("measured", scenario.is_measured)) if has]
+    sources, placement = scenario.settings.sources, scenario.policy.placement
+    has = {"delay": delays, "measured": scenario.is_measured}
+    has["weight"] = any(source.weight is not None for source in sources)
+    has |= dict.fromkeys(_OF_DEVICES, placement != "home" and any(own.local for own in sources))
+    has["sent_power"] = placement not in PLACERS.built_in
+    return [name for name in has if has[name]]
 
 
 class TaskNames:
@@ -59,7 +69,7 @@ class TaskNames:
             "device": list(devices),
             "outcome": list(OUTCOMES),
             "cause": list(CAUSES),
-            "ran_on": [*servers, DEVICE],
+            "ran_on": [*servers, DEVICE, ""],  # the last for a task that its placer dropped
             "delivered_by": [*servers, ""],  # the last, for -1
         }
         self._indices: dict[str, dict[str, int]] = {}
@@ -78,9 +88,10 @@ class TaskNames:
         """Those so far."""
         return self._names["group"]
 
-    def name(self, column: str, index: int) -> str:
-        """The name at an index."""
-        return self._names[column][index]
+    @property
+    def labels(self) -> Labels:
+        """The groups and the devices, as lists that grow."""
+        return self._names["group"], self._names["device"]
 
     def columns(self, tasks: TaskColumns) -> Columns:
         """The rows for these tasks."""
@@ -93,6 +104,8 @@ class TaskNames:
             delay = tasks["delay"]
             copies["deadline"] = np.where(delay > 0, tasks["whole_deadline"], tasks["deadline"])
             copies["finish"] = tasks["finish"] + delay * (tasks["outcome"] <= LATE)
+        if (never := np.isinf(tasks["whole_deadline"])).any():
+            copies["deadline"] = np.where(never, np.inf, copies["deadline"])
         return copies | {name: Names(known, copies[name]) for name, known in self._names.items()}
 
     def row(self, record: Record) -> SimpleNamespace:
@@ -135,6 +148,17 @@ def outage_columns(scenario: Scenario) -> Columns:
         "start": np.array([fault.start for fault in faults], float),
         "end": np.array([fault.end for fault in faults], float),
     }
+
+
+def battery_columns(senders: Senders) -> Columns | None:
+    """The rows of batteries.csv, if any device has one."""
+    names, devices, groups = senders.batteries()
+    if not names:
+        return None
+    labels = dict(zip(names[0]._fields, np.array(names, object).T, strict=True))
+    amounts = {name: devices[name] for name in ("charge", "harvested", "spent")}
+    ran_out = np.where(devices["ran_out"] < np.inf, devices["ran_out"], np.nan)
+    return {**labels, "capacity": groups["capacity"], **amounts, "ran_out": ran_out}
 
 
 def link_columns(traffic: Traffic, hosts: Sequence[str], seconds: float) -> Columns:

@@ -9,7 +9,8 @@ from edgesim.results.folder import belongs
 from edgesim.results.schemas import Summary
 
 CHANGES = """
-    none cpu cores bandwidth downlink storage queue links latency cloud device epoch bcfl
+    none cpu cores bandwidth downlink storage queue links latency cloud device uplink battery epoch
+    bcfl
 """.split()
 WORK_MARGIN = 0.05  # less and more work, for the range beside a figure that was measured
 _HANDFUL, _RARE = 10, 0.1  # under so many violations, and under this part of the tasks

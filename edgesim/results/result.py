@@ -138,6 +138,14 @@ class Result:
         return self._optional_table("outages")
 
     @cached_property
+    def batteries(self) -> pd.DataFrame | None:
+        """A row for each device with a battery, or None if there is none.
+
+        It has the joules of its `charge` at the end, and the time at which it first `ran_out`.
+        """
+        return self._optional_table("batteries")
+
+    @cached_property
     def hindsight(self) -> pd.DataFrame | None:
         """A bound on the MEC energy in joules by number of violations, or None without `bound`."""
         return self._optional_table("hindsight")

@@ -86,6 +86,8 @@ def _refuse_newer(path: Path, text: str) -> None:
 def _check_numbers(path: Path, column: "pd.Series[Any]", may_be_empty: bool) -> None:
     values = column if column.dtype.kind in "if" else pd.to_numeric(column, errors="coerce")
     wrong = ~np.isfinite(values.to_numpy(float))
+    if column.name == "deadline":  # a task may have none
+        wrong &= values.to_numpy(float) != np.inf
     if wrong.any():
         excused = column.isna() & may_be_empty
         refuse_rows(path, ~excused & wrong, f"{column.name} is not a number")

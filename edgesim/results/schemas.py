@@ -12,7 +12,9 @@ LEAST, MOST = "least", "most"  # the directions of its answers
 
 Document = dict[str, Any]  # the contents of sizing.json
 Answer = dict[str, Any]  # one allocator's, among them
-StageName = Literal["upload", "forward", "compute", "return", "downlink", "device", "delay"]
+StageName = Literal[
+    "upload", "forward", "compute", "return", "downlink", "device", "delay", "uplink"
+]
 Count = Annotated[int, Field(ge=0)]
 Amount = Annotated[float, Field(ge=0)]
 
@@ -87,6 +89,13 @@ class Handovers(Record):
     results: Count
 
 
+class Batteries(Record):
+    devices: Count
+    ran_out: Count  # of those, the ones that could not pay for some task
+    first_ran_out: Amount | None
+    charge: Amount  # the mean part of their capacity, at the end
+
+
 class GroupFigures(Record):
     tasks: Count
     on_time: Count
@@ -141,6 +150,7 @@ class Summary(Record):
     groups: dict[str, GroupFigures] = Field(default_factory=dict)
     unmodelled: tuple[str, ...] = ()  # the energies that the scenario has no keys for
     measured: dict[str, Agreement] = Field(default_factory=dict)
+    batteries: Batteries | None = None
 
     @property
     def has_energy(self) -> bool:
@@ -181,7 +191,7 @@ class Story(Record):
     device: str
     ran_on: str
     arrival: Amount
-    deadline: Amount
+    deadline: Amount | None  # None if it has none
     bits: Amount
     cycles: Amount
     finish: Amount
@@ -190,6 +200,11 @@ class Story(Record):
     energy: Amount
     stages: tuple[Stage, ...]
     delay: Amount = 0.0
+
+    @property
+    def span(self) -> float:
+        """The seconds from its arrival to its end, or to its deadline if that is later."""
+        return max(self.finish - self.arrival, self.deadline or 0.0)
 
 
 class Stories(Record):

@@ -50,6 +50,7 @@ class SharedRadios:
         return [
             f"{OVERLAP} in {self._names[index]!r}, and each draws the full power: over "
             f"{_MATTERS:.0%} of the group's upload energy is more than one radio for each device "
-            "could spend. That is right only if a device stands for many"
+            "could spend. That is right only if a device stands for many; else set "
+            'uploads = "serial"'
             for index in np.flatnonzero(found)
         ]

@@ -85,6 +85,18 @@ def _groups(scenario: Scenario, totals: TaskTotals, names: Sequence[str]) -> dic
     }
 
 
+def with_batteries(summary: Mapping[str, Any], table: Mapping[str, Any]) -> dict[str, Any]:
+    """The summary with the gist of batteries.csv."""
+    empty = table["ran_out"][~np.isnan(table["ran_out"])]
+    figures = {
+        "devices": len(table["charge"]),
+        "ran_out": len(empty),
+        "first_ran_out": float(empty.min()) if len(empty) else None,
+        "charge": float(np.mean(table["charge"] / table["capacity"])),
+    }
+    return {**summary, "batteries": figures}
+
+
 def with_hindsight(summary: Mapping[str, Any], curve: Mapping[str, Floats]) -> dict[str, Any]:
     """The summary with the bound at the run's own number of violations."""
     spent, violations = summary["totals"]["mec_energy"], summary["totals"]["violations"]
@@ -161,7 +173,7 @@ def _outcomes(counts: list[int]) -> dict[str, float | None]:
 
 
 def _over_bound(spent: float, totals: TaskTotals) -> float | None:
-    if totals.energy_bound <= 0:
+    if totals.energy_bound <= 0 or not totals.is_bounded:
         return None
     ratio = spent / totals.energy_bound  # rounding can undercut the bound
     return 1.0 if 1 - 10 * totals.allowance < ratio < 1 else ratio

@@ -1,6 +1,7 @@
 """Totals over the tasks, added up block by block as their records leave the simulator."""
 
 import hashlib
+from collections.abc import Callable
 
 import numpy as np
 
@@ -22,12 +23,13 @@ from edgesim.simulation.records import (
     TASK,
     Records,
 )
+from edgesim.workload.devices import Population
 
 TASK_OUTCOMES = OUTCOMES[: REJECTED + 1]
 OFFERED = ("server", "arrival", "deadline", "bits", "cycles", "power", "snr")  # what a task is
 _KEPT = (*OFFERED, *overheads.COLUMNS)
 _KEPT_RECORD = np.dtype([(name, TASK[name]) for name in _KEPT])
-_FOR_BOUND = (*_KEPT, "finish", "comm_energy", "comp_energy")
+_FOR_BOUND = (*_KEPT, "finish", "comm_energy", "comp_energy", "sender")
 PLACES = ("home", "other", "cloud", "device")
 _STAGE_ENDS = ("upload_end", "forward_end", "compute_end", "return_end", "finish")
 
@@ -35,19 +37,24 @@ _STAGE_ENDS = ("upload_end", "forward_end", "compute_end", "return_end", "finish
 class TaskTotals:
     """Totals over the tasks that arrive after the warm-up, per server."""
 
-    def __init__(self, scenario: Scenario, keep: bool = False) -> None:
+    def __init__(
+        self, scenario: Scenario, population: Callable[[], Population], keep: bool = False
+    ) -> None:
         specs = scenario.servers.values()
         self._warmup = scenario.warmup
-        self._bound, self.radios = EnergyBound(scenario), SharedRadios(scenario)
+        self._bound, self.radios = EnergyBound(scenario, population), SharedRadios(scenario)
         self.outcomes = np.zeros((len(specs), len(TASK_OUTCOMES)), np.int64)
         self.causes = np.zeros(len(CAUSES), np.int64)
         self.comm_energy, self.comp_energy = np.zeros(len(specs)), np.zeros(len(specs))
         self._sites, self._device = len(specs), len(scenario.hosts)  # as indices in `ran_on`
-        self.placed = np.zeros(self._device + 1, np.int64)  # by where they were to run
-        self.placed_energy = np.zeros(self._device + 1)  # of computing there
+        self.placed = np.zeros(self._device + 2, np.int64)  # by where they were to run, if at all
+        self.placed_energy = np.zeros(self._device + 2)  # of computing there
         self.at_home = self.handed_over = 0  # the latter: results that another server delivered
         self.stage_times = np.zeros(len(STAGES))  # of finished tasks
         self.device_energy = self.energy_bound = 0.0
+        self.is_bounded = (
+            not scenario.without_deadline
+        )  # and no placer has done what it cannot allow for
         self.allowance = GRACE  # the most that rounding may add to a deadline, as a part of it
         self.latencies = LatencyLog()
         self.by_group = np.zeros((0, len(TASK_OUTCOMES)), np.int64)  # grows as groups appear
@@ -86,6 +93,11 @@ class TaskTotals:
     def _add_places(self, tasks: TaskColumns) -> None:
         place, server, deliverer = tasks["ran_on"], tasks["server"], tasks["delivered_by"]
         computing = np.bincount(place, tasks["comp_energy"], len(self.placed))
+        if "fraction" in tasks:
+            local = np.bincount(place, tasks["local_energy"], len(self.placed))
+            computing -= local
+            computing[self._device] = local.sum()
+            self.is_bounded &= self._bound.holds_for(tasks)
         self.placed += np.bincount(place, minlength=len(self.placed))
         self.placed_energy += computing
         self.at_home += int((place == server).sum())
@@ -100,14 +112,17 @@ class TaskTotals:
         self.stage_times[STAGES.index("device")] += (
             (tasks["finish"] - start) * (finished & on_device)
         ).sum()
-        counted = (finished & ~on_device).astype(float)
+        counted, ends = (finished & ~on_device).astype(float), dict(tasks)
+        if "offload_end" in tasks:  # a task that is split may then wait for its device's part
+            ends["finish"] = np.fmin(tasks["offload_end"], tasks["finish"])
+            self.stage_times[STAGES.index("device")] += (tasks["finish"] - ends["finish"]) @ counted
         for stage, column in enumerate(_STAGE_ENDS):
-            end = np.fmax(tasks[column], start)
+            end = np.fmax(ends[column], start)
             self.stage_times[stage] += ((end - start) * counted).sum()
             start = end
 
     def places(self) -> dict[str, int]:
         """The number of tasks placed at each kind of place."""
-        edge, device = int(self.placed[: self._sites].sum()), int(self.placed[-1])
-        counts = self.at_home, edge - self.at_home, int(self.placed.sum()) - edge - device, device
+        edge, cloud, (device, _) = np.split(self.placed, [self._sites, self._device])
+        counts = self.at_home, int(edge.sum()) - self.at_home, int(cloud.sum()), int(device)
         return dict(zip(PLACES, counts, strict=True))

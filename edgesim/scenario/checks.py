@@ -43,14 +43,13 @@ def check_radios(scenario: Scenario) -> None:
     if any(spec.downlink for spec in specs) and not all(spec.noise for spec in specs):
         problem = "is a radio, so every server needs bandwidth and noise in place of an uplink"
         raise KeyProblem("server.downlink", problem)
-    radios = {name for name, spec in scenario.servers.items() if spec.noise}
     senders: dict[str, tuple[Section, list[list[str]]]] = {}
     for source in scenario.settings.sources:
-        if radios.intersection(homes_of(scenario, source)):
+        if has_radio(scenario, source):
             kind = "devices" if isinstance(source, Devices) else "traces"
             channel = [] if source.positioned else [source.channel_keys]
             senders[f"{kind}.{source.name}"] = source, [["power"], *channel]
-    if scenario.bcfl and radios:
+    if scenario.bcfl and any(spec.noise for spec in specs):
         senders["bcfl"] = scenario.bcfl, [["power"], ["gain"]]
     for place, (table, needs) in senders.items():
         for keys in needs:
@@ -59,6 +58,14 @@ def check_radios(scenario: Scenario) -> None:
                 raise KeyProblem(
                     f"{place}.{keys[0]}", f"missing; give {' or '.join(keys)}; {remedy}"
                 )
+
+
+def has_radio(scenario: Scenario, source: Devices | Trace) -> bool:
+    """Whether its tasks or their results may cross a radio channel."""
+    homes = (scenario.servers.get(name) for name in homes_of(scenario, source))
+    if source.uplink:
+        return source.result != 0 and any(home and home.downlink for home in homes)
+    return any(home and home.noise for home in homes)
 
 
 def homes_of(scenario: Scenario, source: Devices | Trace) -> Collection[str]:
@@ -73,7 +80,7 @@ def check_places(scenario: Scenario) -> None:
     """Refuse a placement policy that has no place to use, and a name that would mean two places."""
     placement, has_local = (
         scenario.policy.placement,
-        any(g.local for g in scenario.settings.devices),
+        any(source.local for source in scenario.settings.sources),
     )
     if placement == "cloud" and not scenario.cloud:
         raise KeyProblem("policy.placement", "there is no cloud; add [network.cloud]")
@@ -144,6 +151,10 @@ def check_limits(scenario: Scenario) -> None:
     if scenario.warmup > 0 and scenario.warmup >= horizon:
         raise KeyProblem("warmup", f"covers the whole run of {horizon:g} s; shorten it")
     _check_devices(scenario)
+    for source in scenario.settings.sources:
+        if source.slot and source.battery and isinstance(source.battery.harvest, Distribution):
+            key = f"{'devices' if isinstance(source, Devices) else 'traces'}.{source.name}.slot"
+            _at_most(key, horizon / source.slot, MOST_EVENTS, "harvests", "check its unit")
     for name, rows in scenario.trace_rows.items():
         if rows.count_before(scenario.duration) == 0:
             problem = f"ends before the first row of trace {name!r}, at {rows.times[0]:g} s"
@@ -173,7 +184,8 @@ def _check_devices(scenario: Scenario) -> None:
         _at_most(key, tasks, MOST_EVENTS, "tasks", "lower the rate, the count or the duration")
         if isinstance(process := group.arrivals, Mmpp):
             start, end = group.presence(scenario.horizon)
-            changes = copies * len(process.stays) * (end - start) / sum(process.stays)
+            chains = scenario.size_of(group) if process.independent else copies
+            changes = chains * len(process.stays) * (end - start) / sum(process.stays)
             _at_most(f"{key}.arrivals.stays", changes, MOST_EVENTS, "bursts", "lengthen them")
         if isinstance(walk := group.movement, Waypoint) and (sites := scenario.site_map):
             across = math.dist(*in_space(sites.area, sites.axes))
@@ -188,8 +200,9 @@ def _time_to_drain(scenario: Scenario, source: Devices | Trace) -> float:
         tasks, servers = scenario.expected_of(source), len(source.servers or scenario.servers)
     else:
         tasks, servers = scenario.trace_rows[source.name].count_before(scenario.duration), 1
-    stretched = min(tasks, servers) * _typical(scenario, source, "deadline")
-    if scenario.policy.late == "drop":
+    is_due = source.deadline != "none"
+    stretched = min(tasks, servers) * _typical(scenario, source, "deadline") if is_due else 0.0
+    if scenario.policy.late == "drop" and is_due:
         return stretched
     if source.service_time is not None:
         cycles = _typical(scenario, source, "service_time") * scenario.reference_speed

@@ -107,7 +107,7 @@ def _uplink(keys: ServerSpec, settings: Settings, place: str) -> dict[str, Any]:
         if keys.noise is None:
             raise KeyProblem(f"{place}.noise", MISSING)
         return {}
-    sends = any(source.data != 0 for source in settings.sources)
+    sends = any(source.data != 0 and not source.uplink for source in settings.sources)
     if keys.uplink is None and (sends or keys.noise or (settings.bcfl and settings.bcfl.update)):
         remedy = 'give a radio\'s band, like "20 MHz", or an `uplink`, like "100 Mbit/s"'
         raise KeyProblem(f"{place}.bandwidth", f"missing; {remedy}")

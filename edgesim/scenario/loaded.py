@@ -120,7 +120,7 @@ class Scenario:
         """The ends, the latency in seconds and the capacity in bit/s of each link.
 
         The cloud's links are included. It is None if no key takes a task beyond its home's uplink
-        and CPU, or limits a link.
+        and CPU, limits a link, or has a device mind its uploads.
         """
         settings = self.settings
         used = (
@@ -129,7 +129,7 @@ class Scenario:
             or (settings.topology and settings.topology.capacity_attribute)
             or self.cloud
             or any(server.downlink for server in self.servers.values())
-            or any(group.positioned for group in settings.devices)
+            or any(source.positioned or source.minds_uploads for source in settings.sources)
         )
         return links_of(self.network, settings.network) if used else None
 
@@ -346,11 +346,18 @@ class Scenario:
         """The energies that some key is missing for: "computing", "sending", both or neither."""
         senders = [source.power for source in self.settings.sources if source.data != 0]
         senders += [self.bcfl.power] if self.bcfl and self.bcfl.update else []
+        cpus = [host.has_power_model for host in self.hosts.values()]
+        cpus += [own.local.gamma is not None for own in self.settings.sources if own.local]
         lacking = {
-            "computing": not all(host.has_power_model for host in self.hosts.values()),
+            "computing": not all(cpus),
             "sending": any(power is None for power in senders),
         }
         return [name for name, lacks in lacking.items() if lacks]
+
+    @property
+    def without_deadline(self) -> list[str]:
+        """The names of the sources, or of their groups, whose deadline is "none"."""
+        return [own.name for own in self.settings.services if own.deadline == "none"]
 
     @cached_property
     def targets(self) -> dict[str, float]:

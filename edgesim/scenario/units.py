@@ -45,6 +45,7 @@ RATE = Kind("a rate", "/s", '"2 /s"')
 DATA = Kind("a size", "bit", '"2 Mbit" or "250 kB"')
 BIT_RATE = Kind("a bit rate", "bit/s", '"100 Mbit/s"')
 POWER = Kind("a power", "W", '"200 mW" or "23 dBm"')
+ENERGY = Kind("an energy", "J", '"5 J" or "10 Wh"')
 GAIN = Kind("a power ratio", "", '1e-10 or "-100 dB"')
 DISTANCE = Kind("a distance", "m", '"150 m"')
 SPEED = Kind("a speed", "m/s", '"1.4 m/s" or "50 km/h"')
@@ -53,7 +54,7 @@ CYCLES_PER_BIT = Kind("a number of cycles per bit", "cycle/bit", '500 or "4000 c
 NUMBER = Kind("a plain number", "", "0.5")
 DECIBELS = Kind("a number of decibels", "dB", '"8 dB"')
 
-_KINDS = (TIME, FREQUENCY, DATA, BIT_RATE, POWER, DISTANCE, SPEED, CYCLES, CYCLES_PER_BIT)
+_KINDS = (TIME, FREQUENCY, DATA, BIT_RATE, POWER, ENERGY, DISTANCE, SPEED, CYCLES, CYCLES_PER_BIT)
 _LEVELS = {"dB": ("", 0.0), "dBW": ("W", 0.0), "dBm": ("W", -30.0)}  # SI unit, offset in dB
 _NUMBER = r"[-+]?(?:\d+(?:_\d+)*\.?\d*|\.\d+)(?:[eE][-+]?\d{1,3})?"
 _QUANTITY = re.compile(rf"(?P<number>{_NUMBER})?\s*(?P<unit>[^\W\d_]*(?:\s*/\s*[^\W\d_]+)?)")

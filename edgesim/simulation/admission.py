@@ -89,8 +89,7 @@ def write_job(job: Record, server: Record, row: Floats, job_id: int, kind: Kind)
     job.onward = job.computed_by = job.pace = 0.0
     job.due = job.latest = job.final = due_time(task.arrival, task.deadline)
     measure_needs(job, server)
-    job.slack = (1.0 - job.band_need - job.cpu_need) * task.deadline
-    job.doom = IMPOSSIBLE if job.band_need + job.cpu_need > 1.0 + GRACE else NO_CAUSE
+    measure_slack(job)
     forget_losses(job)
     job.bcfl_band_before = job.bcfl_cpu_before = 0.0
     job.overdue = job.overran = job.violated = False
@@ -112,6 +111,13 @@ def measure_needs(job: Record, server: Record) -> None:
 
 
 @kernel
+def measure_slack(job: Record) -> None:
+    """What its needs leave of its deadline."""
+    job.slack = (1.0 - job.band_need - job.cpu_need) * job.task.deadline
+    job.doom = IMPOSSIBLE if job.band_need + job.cpu_need > 1.0 + GRACE else NO_CAUSE
+
+
+@kernel
 def _copy_task(row: Floats, job_id: int, task: Record) -> None:
     task.id, task.server, task.ran_on = job_id, row[columns.SERVER], row[columns.SERVER]
     task.group, task.device = row[columns.GROUP], row[columns.DEVICE]
@@ -119,11 +125,12 @@ def _copy_task(row: Floats, job_id: int, task: Record) -> None:
     task.bits, task.cycles = row[columns.BITS], row[columns.CYCLES]
     task.power, task.snr, task.result = row[columns.POWER], row[columns.SNR], row[columns.RESULT]
     task.delay, task.whole_deadline = row[columns.DELAY], row[columns.WHOLE_DEADLINE]
-    task.measured = row[columns.MEASURED]
+    task.measured, task.weight = row[columns.MEASURED], row[columns.WEIGHT]
+    task.sender = row[columns.SENDER]
     task.upload_end = task.forward_end = task.compute_end = task.return_end = math.nan
     task.finish = task.bcfl_share = math.nan
     task.outcome, task.cause, task.delivered_by = PENDING, NO_CAUSE, -1
-    task.comm_energy = task.comp_energy = task.downlink_energy = 0.0
+    task.comm_energy = task.comp_energy = task.downlink_energy = task.local_energy = 0.0
 
 
 @kernel

@@ -1,7 +1,7 @@
 """The rule that gives each violation one cause."""
 
 from allocators.compiling.compiled import kernel
-from edgesim.simulation.records import BANDWIDTH, CPU, DOWNLINK, EPOCH, LINK, Record
+from edgesim.simulation.records import BANDWIDTH, CPU, DOWNLINK, EPOCH, LINK, UPLINK, Record
 
 
 @kernel
@@ -20,7 +20,7 @@ def charge_standstill(job: Record, server: Record, sending: bool, seconds: float
 def forget_losses(job: Record) -> None:
     """The job is where it should be at this time, so nothing so far can be a cause."""
     job.lost_to_epoch = job.lost_to_band = job.lost_to_cpu = 0.0
-    job.lost_to_link = job.lost_to_downlink = 0.0
+    job.lost_to_link = job.lost_to_downlink = job.lost_to_uplink = 0.0
 
 
 @kernel
@@ -31,11 +31,13 @@ def blame_missed_deadline(job: Record, now: float, bcfl_band: float, bcfl_cpu: f
     """
     task, age = job.task, now - job.task.arrival
     on_servers = max(job.lost_to_band, job.lost_to_cpu)
-    in_transit = max(job.lost_to_link, job.lost_to_downlink)
+    in_transit, queued = max(job.lost_to_link, job.lost_to_downlink), job.lost_to_uplink
     if job.doom:
         task.cause = job.doom
-    elif job.lost_to_epoch > min(max(job.slack, 0.0), max(on_servers, in_transit)):
+    elif job.lost_to_epoch > min(max(job.slack, 0.0), max(on_servers, in_transit, queued)):
         task.cause = EPOCH
+    elif queued > max(on_servers, in_transit):
+        task.cause = UPLINK
     elif in_transit > on_servers:
         task.cause = LINK if job.lost_to_link > job.lost_to_downlink else DOWNLINK
     elif job.lost_to_band > job.lost_to_cpu:

@@ -5,6 +5,7 @@ from allocators.core.physics import Floats
 from allocators.core.problem import ROWS, Problem
 from allocators.placement.base import Place, Task
 from allocators.placement.policies import IN_PYTHON
+from edgesim.errors import EdgesimError
 from edgesim.simulation.dispatcher import epoch_rows
 from edgesim.simulation.engine import Engine
 from edgesim.simulation.state import DECIDE, ITERATIONS, PLACE, STATUS
@@ -66,12 +67,17 @@ class PlaceControl:
 
     def offer(self) -> tuple[Task, tuple[Place, ...]]:
         """Both, as a placer would be given them."""
-        return self._engine.placing.offer(self._network, self.task())
+        return self._engine.placing.offer(self._network, self.task(), self._engine.next_id)
 
     def ask_placer(self) -> int:
         """The row of that table that the scenario's own placer chooses."""
-        self._engine.placing.decide(self._network, self.task())
-        return int(self._chosen[0])
+        row, *choices = self._engine.ask_placer(self.task())
+        if row < 0 or choices != [1.0, 0.0, 0.0]:
+            raise EdgesimError(
+                "the scenario's placer drops a task or sets a fraction, a speed or a power, which "
+                "no action stands for; an action is only a place"
+            )
+        return int(row)
 
     def choose(self, row: int) -> None:
         """Answer with a row of that table."""

@@ -15,13 +15,13 @@ from allocators.core.contract import (
 )
 from allocators.core.native import Native, context_of
 from allocators.core.physics import Floats
-from allocators.core.problem import ROWS, Allocation, Problem, problem_of_table
+from allocators.core.problem import ROWS, Allocation, Labels, Problem, problem_of_table
 from edgesim.errors import AllocatorError
 from edgesim.scenario import Scenario
 from edgesim.scenario.streams import stream
 from edgesim.simulation.epochs import STARVATION_RENEWALS
 from edgesim.simulation.records import Record
-from edgesim.simulation.state import ITERATIONS, STARVED, STATUS
+from edgesim.simulation.state import ITERATIONS, STARVED, STATUS, STRETCHED
 from edgesim.simulation.world import World
 
 _CODES = {status: code for code, status in enumerate(STATUSES)}
@@ -30,8 +30,8 @@ _CODES = {status: code for code, status in enumerate(STATUSES)}
 class Dispatcher:
     """One server's allocator."""
 
-    def __init__(self, scenario: Scenario, server: str) -> None:
-        choice = scenario.allocator
+    def __init__(self, scenario: Scenario, server: str, labels: Labels) -> None:
+        choice, self._labels = scenario.allocator, labels
         self._spec = scenario.hosts[server]
         self._capacity = self._spec.bandwidth, self._spec.cpu, self._spec.gamma
         self._title = f"allocator {choice.name!r} on server {server!r}"
@@ -60,14 +60,15 @@ class Dispatcher:
     def problem(self, world: World, count: int, now: float) -> Problem:
         """A copy of the job table that the loop has written, which its reader may change."""
         table = epoch_rows(world, count)[:ROWS].copy()
-        return problem_of_table(*self._capacity, table, now, self._spec.processor)
+        return problem_of_table(*self._capacity, table, now, self._spec.processor, self._labels)
 
     def decide(self, world: World, count: int, now: float) -> None:
         """Put the problem to the allocator, and write its answer where the loop expects it."""
         rows = epoch_rows(world, count)
         try:
+            table, processor = rows[:ROWS].copy(), self._spec.processor
             answer = self.allocator.allocate(
-                problem_of_table(*self._capacity, rows[:ROWS].copy(), now, self._spec.processor)
+                problem_of_table(*self._capacity, table, now, processor, self._labels)
             )
         except (Exception, SystemExit) as error:
             pass_on_interruption(error)
@@ -93,7 +94,9 @@ class Dispatcher:
     def refusal(self, world: World, count: int, now: float, reason: int) -> AllocatorError:
         """Why the loop would not adopt the shares."""
         fault: str | None
-        if reason & STARVED:
+        if reason & STRETCHED:
+            fault = "would never end a task without a deadline, which it is shown as one of 1e9 s"
+        elif reason & STARVED:
             fault = f"starves its jobs: none has moved for {STARVATION_RENEWALS} missed deadlines"
         else:
             alpha, f = epoch_rows(world, count)[ROWS:]

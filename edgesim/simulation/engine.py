@@ -11,19 +11,22 @@ from simpy.events import URGENT
 from allocators.compiling.compiled import machine_code
 from allocators.core.base import Allocator
 from allocators.core.physics import Floats
-from allocators.core.problem import Problem
+from allocators.core.problem import Labels, Problem
+from allocators.placement.base import Ended
 from edgesim.errors import EdgesimError, InputError
+from edgesim.network.graph import DEVICE
 from edgesim.network.outages import Change
 from edgesim.scenario import Scenario
 from edgesim.scenario.checks import MOST_EVENTS
 from edgesim.simulation import loop, state
 from edgesim.simulation.clock import Clock, Moment
 from edgesim.simulation.dispatcher import Dispatcher
+from edgesim.simulation.endings import Endings, Naming
 from edgesim.simulation.meters import Meters
 from edgesim.simulation.records import ON_TIME, Record, Records
 from edgesim.simulation.task_buffer import Sink, TaskBuffer
 from edgesim.simulation.transport.building import new_network, switch_part, with_more_room
-from edgesim.simulation.transport.placing import Namer, Placing
+from edgesim.simulation.transport.placing import Placing
 from edgesim.simulation.world import World, copy_of_server, new_world, with_more_slots
 from edgesim.workload.columns import BITS, SERVER, WIDTH, TaskRow
 
@@ -31,6 +34,7 @@ Progress = Callable[[float], None]  # takes the fraction of the arrivals' time t
 Watcher = Callable[[Record], object]  # takes the record of a job that has ended
 LogSink = Callable[[Records, Sequence[str]], None]  # takes LOGGED rows, and BCFL jobs' names by id
 
+_PLACER = "placer"
 _AT_ONCE: Moment = -math.inf, 0  # serve the request, and play nothing
 
 
@@ -50,20 +54,24 @@ class Engine:
         scenario: Scenario,
         sink: Sink,
         log: LogSink | None = None,
-        name_of: Namer = lambda _, index: str(index),
+        labels: Labels = ((), ()),
     ) -> None:
+        """`labels` are the names of the groups and the devices, for plug-ins in Python."""
         self.scenario, self.clock = scenario, Clock(self._play_until)
         self.progress: Progress | None = None
         self._buffer, self._log = TaskBuffer(sink), log
         self.world = new_world(scenario, self._buffer.records, log is not None)
-        self.dispatchers = [Dispatcher(scenario, name) for name in scenario.hosts]
+        self.dispatchers = [Dispatcher(scenario, name, labels) for name in scenario.hosts]
         for dispatcher, server in zip(self.dispatchers, self.world.servers, strict=True):
             dispatcher.install(server)
-        self.network = None
+        self.network, self._names = None, Naming([*scenario.hosts, DEVICE, ""], *labels)
+        self._endings: dict[str, Endings] = {}  # by who hears of them
         if scenario.links:
             self.network = new_network(scenario, scenario.links)
-            self.placing = Placing(scenario, name_of)
+            self.placing = Placing(scenario, self._names)
             self.placing.install(self.network.state[0])
+            if self.placing.hears_endings:
+                self.ended(_PLACER)
         self._loop = machine_code(loop.run, self.world, self.network, 0, 0, 0.0, 0, *_AT_ONCE)
         self._chunks: Iterator[Floats] = iter(())
         self._watchers: dict[tuple[bool, int], Watcher] = {}  # by whether it is BCFL work, and id
@@ -82,7 +90,7 @@ class Engine:
 
     def submit_task(self, row: TaskRow, watcher: Watcher) -> None:
         """Hand a task to its server."""
-        self._watchers[False, int(self.world.loop["arrived"][0])] = watcher
+        self._watchers[False, self.next_id] = watcher
         self.world.message[:WIDTH] = row
         self._request(state.SUBMIT_TASK, row.server)
 
@@ -172,14 +180,32 @@ class Engine:
         row: Floats = self.world.arrivals[self.world.loop["next_arrival"][0]]
         return row
 
+    def ended(self, hearer: str) -> tuple[Ended, ...]:
+        """The tasks that have ended since this hearer last asked. It must first ask at time 0."""
+        if hearer not in self._endings:
+            self._endings[hearer] = Endings(self._names, self.world)
+        return self._endings[hearer].take(self.world.tasks)
+
+    @property
+    def next_id(self) -> int:
+        """Of the task that comes next."""
+        return int(self.world.loop["arrived"][0])
+
+    def ask_placer(self, row: Floats) -> tuple[int, float, float, float]:
+        """About the task that waits for its place, once the placer has heard what it wants to."""
+        assert self.network
+        self._tell_placer()
+        return self.placing.decide(self.network, row, self.next_id)
+
     def drain(self) -> float:
         """Play to the end, and hand over the last records. Returns the time of that end."""
         self.play_on()
+        self._tell_placer()
         end = max(self.scenario.horizon, float(self.world.servers["last_departure"].max()))
         if self.network:
             end = max(end, float(self.network.state["last_end"][0]))
         self._loop(self.world, self.network, state.CLOSE, 0, end, 0, *_AT_ONCE)
-        self._buffer.close(int(self.world.loop["arrived"][0]))
+        self._buffer.close(self.next_id)
         self._flush_log()
         return end
 
@@ -224,11 +250,17 @@ class Engine:
         """Ask the placer. Returns the request that takes the task in."""
         assert self.network
         submitted = request == state.SUBMIT_TASK
-        self.placing.decide(self.network, self.world.message if submitted else self.next_arrival())
+        answer = self.ask_placer(self.world.message if submitted else self.next_arrival())
+        own = self.network.state[0]
+        own["chosen"], own["fraction"], own["speed"], own["power"] = answer
         return request if submitted else state.ARRIVE
 
+    def _tell_placer(self) -> None:
+        if _PLACER in self._endings:
+            self.placing.tell(self.ended(_PLACER))
+
     def _attend(self, news: int, index: int, count: int, now: float) -> None:
-        if news & (state.INVALID | state.STARVED):
+        if news & (state.INVALID | state.STARVED | state.STRETCHED):
             raise self.dispatchers[index].refusal(self.world, count, now, news)
         if news & state.ENDLESS:
             raise self._endless(index, now)
@@ -241,7 +273,9 @@ class Engine:
         if news & state.CROWDED:
             self.world = with_more_slots(self.world, index)
         if news & state.BUFFER_FULL:
-            self._buffer.make_room(int(self.world.loop["arrived"][0]))
+            for endings in self._endings.values():
+                endings.gather(self.world.tasks)
+            self._buffer.make_room(self.next_id)
             self.world = self.world._replace(tasks=self._buffer.records)
             self.world.loop["oldest"] = self._buffer.oldest
         self.effort += bool(news & state.TIRED)

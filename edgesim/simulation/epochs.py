@@ -1,5 +1,7 @@
 """An epoch's two ends: the problem that goes to the allocator and the shares that come back."""
 
+import math
+
 import numpy as np
 
 from allocators.compiling.compiled import kernel
@@ -7,7 +9,7 @@ from allocators.core import problem
 from allocators.core.contract import fits_capacity
 from allocators.core.physics import Floats
 from edgesim.simulation.records import CLOCK_ROUNDING, Record, Records
-from edgesim.simulation.state import INVALID, LOG_FULL, LOG_ROWS, STARVED
+from edgesim.simulation.state import INVALID, LOG_FULL, LOG_ROWS, STARVED, STRETCHED
 from edgesim.simulation.work import stage_time
 
 STARVATION_RENEWALS = 50
@@ -34,16 +36,20 @@ def fill_table(jobs: Records, server: Record, table: Floats) -> None:
         table[problem.OVERDUE, index] = job.overdue
         table[problem.ID, index] = job.serial
         table[problem.SINCE, index] = job.since
+        table[problem.GROUP, index] = -1 if job.bcfl else job.task.group
+        table[problem.DEVICE, index] = -1 if job.bcfl else job.task.device
+        table[problem.WEIGHT, index] = job.task.weight
         table[problem.ONWARD, index] = job.onward
         table[problem.HELD_BACK, index] = max(job.computed_by - job.due, 0.0)
 
 
 @kernel
 def adopt(jobs: Records, server: Record, alpha: Floats, f: Floats) -> int:
-    """Check, cap and set the shares. Returns INVALID, STARVED or 0."""
+    """Check, cap and set the shares. Returns INVALID, STARVED, STRETCHED or 0."""
     if not (fits_capacity(alpha, 1.0) and fits_capacity(f, server.cpu)):
         return INVALID
     cpu_excess, standstill, renewals, cores = 0.0, True, 0, server.context.processor.cores
+    stretched = False
     for index in range(server.active):
         job = jobs[index]
         job.alpha, job.f, job.awaiting_epoch = abs(alpha[index]), abs(f[index]), False  # no -0.0
@@ -53,10 +59,14 @@ def adopt(jobs: Records, server: Record, alpha: Floats, f: Floats) -> int:
             job.f = min(job.f, job.pace)
         cpu_excess += job.cpu_need / cores - job.band_need
         if standstill:
-            budget = job.task.deadline * (1.0 + job.band_need + job.cpu_need)
-            standstill = stage_time(job) > _STANDSTILL * budget
+            is_due, seconds = job.task.whole_deadline < math.inf, stage_time(job)
+            budget = job.task.deadline * ((1.0 if is_due else 0.0) + job.band_need + job.cpu_need)
+            standstill = seconds > _STANDSTILL * budget
+            stretched |= not is_due and (seconds < math.inf or server.now > server.horizon)
             renewals = max(renewals, job.idle_renewals)
     server.cpu_is_scarcer, server.standstill = cpu_excess > 0.0, standstill
+    if standstill and stretched:
+        return STRETCHED
     return STARVED if standstill and renewals >= STARVATION_RENEWALS else 0
 
 

@@ -43,6 +43,7 @@ from edgesim.simulation.state import (
     WORK_ID,
 )
 from edgesim.simulation.transport.departure import send_message, set_out
+from edgesim.simulation.transport.device import end_uploads
 from edgesim.simulation.transport.offers import choose_place, take_stock
 from edgesim.simulation.transport.records import Network
 from edgesim.simulation.transport.stages import close, collect, enter, lacks_room, play, reroute
@@ -236,6 +237,8 @@ def _stir(world: World, network: Network | None, index: int, news: int) -> int:
     """Have the server settle after all else at this instant, so that such events share an epoch."""
     server = world.servers[index]
     if network is not None:
+        if network.state[0].minds_uploads:
+            news |= end_uploads(network, jobs_of(world, server), server, world.tasks)
         take_stock(world, network, index)
         if news & ENDED:
             news = news & ~ENDED | collect(network, jobs_of(world, server), server)

@@ -14,8 +14,9 @@ from edgesim.simulation.billing import price_cycles
 from edgesim.simulation.records import USAGE, USAGE_BINS
 from edgesim.simulation.state import SENDING
 from edgesim.simulation.transport import records
-from edgesim.simulation.transport.records import DELIVER, ON_DEVICE, WAITING, Network
+from edgesim.simulation.transport.records import DELIVER, ON_DEVICE, ON_LINK, WAITING, Network
 from edgesim.simulation.world import World, jobs_of
+from edgesim.workload.devices import Population, members_of, population_of
 
 if TYPE_CHECKING:
     from edgesim.simulation.engine import Engine
@@ -89,6 +90,15 @@ class Meters:
         network = self._engine.network
         return network.nodes["handovers"] if network else None
 
+    def population(self) -> Population:
+        """The devices that have a state of their own."""
+        network = self._engine.network
+        return network.population if network else self._unsimulated
+
+    @functools.cached_property
+    def _unsimulated(self) -> Population:
+        return population_of(self._engine.scenario, members_of(self._engine.scenario))
+
     @functools.cached_property
     def _spent(self) -> Callable[[World, Network | None, float], tuple[float, int]]:
         return machine_code(_spent, self._engine.world, self._engine.network, 0.0)
@@ -125,7 +135,7 @@ def _watts(world: World, index: int) -> float:
 
 @kernel
 def _unbilled(network: Network, now: float) -> float:
-    """Of the stages that are billed as they end: a run on a device, and a result's downlink."""
+    """Of the stages that are billed as they end: on a device or its link, and on a downlink."""
     joules = 0.0
     for slot in range(len(network.trips)):
         trip = network.trips[slot]
@@ -134,6 +144,8 @@ def _unbilled(network: Network, now: float) -> float:
         seconds = max(now - trip.since, 0.0)
         if trip.stage == ON_DEVICE:
             joules += min(trip.rate * seconds, trip.job.task.comp_energy)
+        elif trip.stage == ON_LINK:
+            joules += min(trip.rate * seconds, trip.job.task.comm_energy)
         elif trip.stage == DELIVER:
             left = trip.left - (trip.rate * seconds if trip.phase == records.SENDING else 0.0)
             joules += network.nodes[trip.target].downlink_power * (trip.airtime - left)

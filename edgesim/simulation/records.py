@@ -26,9 +26,12 @@ CAUSES = (
     "downlink",
     "device",
     "queue",
+    "uplink",
+    "battery",
+    "placer",
 )
 NO_CAUSE, IMPOSSIBLE, STORAGE, FEASIBILITY, EPOCH, BANDWIDTH, CPU, FAULT = range(8)
-LINK, DOWNLINK, DEVICE, QUEUE = range(8, len(CAUSES))
+LINK, DOWNLINK, DEVICE, QUEUE, UPLINK, BATTERY, PLACER = range(8, len(CAUSES))
 
 USAGE = ("mec_band", "bcfl_band", "mec_cpu", "bcfl_cpu")
 USAGE_BINS = 256
@@ -50,7 +53,11 @@ TASK = np.dtype(
     + fields(np.int64, "ran_on")
     + fields(np.float64, "result", "forward_end", "compute_end", "return_end", "downlink_energy")
     + fields(np.int64, "delivered_by")  # -1 if no server has a result for the device
-    + fields(np.float64, "delay", "whole_deadline", "measured"),  # only carried along
+    + fields(np.float64, "delay", "whole_deadline", "measured", "weight")  # only carried along
+    # What its device did. These are set only where transfers are simulated.
+    + fields(np.float64, "fraction", "speed", "sent_power", "local_energy")
+    + fields(np.float64, "local_end", "offload_end")
+    + fields(np.int64, "sender"),
     align=True,
 )
 

@@ -30,7 +30,7 @@ JOB = np.dtype(
         ("cycle_energy", np.float64),  # joules for each cycle, at the server's present speeds
         *fields(np.float64, "band_need", "cpu_need"),  # each stage's time alone, over the deadline
         *fields(np.float64, "lost_to_epoch", "lost_to_band", "lost_to_cpu"),  # seconds
-        *fields(np.float64, "lost_to_link", "lost_to_downlink"),
+        *fields(np.float64, "lost_to_link", "lost_to_downlink", "lost_to_uplink"),
         *fields(np.float64, "bcfl_band_before", "bcfl_cpu_before"),  # the server's, on arrival
         ("trip", np.int32),  # of which it is one stage; -1 if it is the whole task
         ("idle_renewals", np.int32),  # deadlines missed in a row with the server at a standstill
@@ -112,3 +112,4 @@ ENDLESS = 1024  # a job would wait for more epochs than can be played
 PLACE = 2048  # the choice of a task's place belongs to a placer in Python
 DELIVERED = 4096  # a trip that Python waits for has ended
 NETWORK_FULL = 8192  # it needs more trips or hops
+STRETCHED = 16384  # the shares would never end a task that has no deadline

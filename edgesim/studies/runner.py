@@ -21,6 +21,7 @@ import simpy
 from allocators.core.contract import pass_on_interruption
 from allocators.core.physics import Flags
 from allocators.loading.plugins import Offer
+from allocators.loading.registry import THRIFTY
 from edgesim.advice.gathering import advice_on, give
 from edgesim.errors import AllocatorError, EdgesimError, InputError
 from edgesim.results import Result
@@ -270,11 +271,21 @@ def _original(error: BaseException) -> BaseException:
 
 
 def check_runnable(scenario: Scenario, extras: Extras) -> None:
-    """Refuse code that only the scenario names, and a bound that would not hold."""
+    """Refuse code that only the scenario names, a run without end, and a bound that would fail."""
     for role in ROLES:
         if scenario.settings.reference_of(role):
             scenario.choice_of(role)
-    placement = scenario.policy.placement
+    placement, allocator = scenario.policy.placement, scenario.policy.allocator
+    if (timeless := scenario.without_deadline) and allocator in THRIFTY:
+        raise InputError(
+            f"the tasks of {timeless[0]!r} have no deadline, and {allocator} saves energy by using "
+            "all the time that a task has; give them one, or use equal, fifo or edf"
+        )
+    if extras.bound and (timeless or any(own.uplink for own in scenario.settings.sources)):
+        raise InputError(
+            "the hindsight bound holds only for tasks that have a deadline and share their "
+            "server's band, without an uplink of their own; leave out --bound"
+        )
     if extras.bound and placement != "home":
         raise InputError(
             f"the hindsight bound holds only for tasks that run at home, and the placement is "

@@ -24,7 +24,6 @@ from edgesim.scenario.keys.fields import to_name
 from edgesim.scenario.keys.sources import KINDS
 from edgesim.scenario.loading import Placement, with_plugins, with_seed
 from edgesim.simulation.clock import Clock
-from edgesim.simulation.senders import Senders
 from edgesim.studies.runner import SingleRun, prepare
 from edgesim.workload.columns import TaskRow
 
@@ -96,7 +95,6 @@ class Simulation:
         views = {name: ServerView(recording, i, name) for i, name in enumerate(recording.servers)}
         self.servers = MappingProxyType(views)
         self._playing, self._retries = False, Counter[float]()
-        self._senders = Senders(recording.engine)
         step = partial(self._play, partial(Clock.step, self._clock))
         self._clock.step = step  # type: ignore[method-assign]  # `env.run` calls it too
         self.run(until=0)  # faults at time 0 come before the user's processes start
@@ -119,6 +117,7 @@ class Simulation:
         result: float | str = 0.0,
         group: str = "submitted",
         device: str | int = "0",
+        weight: float = 1.0,
     ) -> simpy.Event:
         """Send a task now. Returns an event that fires when the task ends, on time or not.
 
@@ -133,32 +132,37 @@ class Simulation:
             power: The watts at which its device transmits. A radio needs it, and `gain`.
             gain: The power gain of its channel.
             result: The bits that come back to its device.
-            group: The name of its group in the results. If that is a group of the scenario's with
-                a `local` CPU, the task can also be placed on its device.
-            device: The name of its device in the results. Tasks of one device queue for its CPU.
+            group: The name of its group in the results. If that is the name of one of the
+                scenario's groups or traces, its device has their CPU, link, slots and battery.
+            device: The name of its device in the results. The tasks of one device share those.
+            weight: What allocators and placers are shown.
         """
         self._run.require_open()
         given = {"deadline": deadline, "data": data, "cycles": cycles, "power": power, "gain": gain}
         home, names = self._server_named(server), self._recording.names
         spec = self._scenario.servers[home]
-        needed = (k for k, v in given.items() if v is not None or spec.noise or k not in _RADIO)
+        linked = (own.name for own in self._scenario.settings.sources if own.uplink)
+        on_air = spec.noise and (spec.downlink or group not in linked)
+        needed = (k for k, v in given.items() if v is not None or on_air or k not in _RADIO)
         si = {key: _read(key, units.to_si, given[key], KINDS[key]) for key in needed}
-        si["result"] = _read("result", units.to_si, result, KINDS["result"])
+        for key, value in ("result", result), ("weight", weight):
+            si[key] = _read(key, units.to_si, value, KINDS[key])
         labels = {
             "group": _read("group", to_name, group),
             "device": _read("device", to_name, device),
         }
         ended = self.env.event()
         if self.env.now < self._scenario.horizon * (1 - units.TIME_ROUNDING):
-            snr = spec.snr_of(si.get("power"), si.pop("gain", None))
+            channel = si.get("power"), si.pop("gain", None)
+            snr = spec.snr_of(*channel) if on_air else 1.0
             snr, bits = min(max(snr, units.SMALLEST), units.LARGEST), si.pop("data")
             known = {
                 key: names.index(key, name) for key, name in ({"server": home} | labels).items()
             }
-            with self._senders.sender(labels["group"], home, labels["device"]) as sender:
-                numbers: dict[str, Any] = si | known
-                row = TaskRow(arrival=self.env.now, bits=bits, snr=snr, sender=sender, **numbers)
-                self._hand_in(row, ended)
+            sender = self._recording.senders.sender(labels["group"], home, labels["device"])
+            numbers: dict[str, Any] = si | known
+            row = TaskRow(arrival=self.env.now, bits=bits, snr=snr, sender=sender, **numbers)
+            self._hand_in(row, ended)
         return ended
 
     def run(self, until: float | str | simpy.Event | None = None) -> Any:

@@ -5,13 +5,14 @@ when the run ends, so a longer run extends the same arrivals.
 """
 
 import itertools
+import math
 from collections.abc import Callable, Iterator
 from typing import assert_never
 
 import numpy as np
 
 from allocators.core.physics import Floats
-from edgesim.scenario.keys.arrivals import Batch, CurveArrivals, Mmpp, Periodic, Poisson
+from edgesim.scenario.keys.arrivals import Batch, Bernoulli, CurveArrivals, Mmpp, Periodic, Poisson
 from edgesim.scenario.keys.sources import Devices
 from edgesim.scenario.units import TIME_ROUNDING
 from edgesim.workload.merging import Blocks, merge
@@ -39,6 +40,10 @@ def arrivals(
         case Batch():
             rows = np.column_stack([np.full(devices, process.time), np.arange(devices)])
             return iter([rows] if start <= process.time < end else [])
+        case Bernoulli():
+            return _until(end, _bernoulli(process, devices, start, streams("times")))
+        case Mmpp() if process.independent:
+            return _until(end, _own_bursts(process, devices, start, end, streams("times")))
         case Mmpp():
             return _bursts_on_servers(process, counts, servers, start, end, streams)
         case _:
@@ -119,6 +124,45 @@ def _bursts(
         for points in _unit_poisson(0.0, totals[-1], rng, size):
             yield start + np.interp(points, totals, edges)
         elapsed = edges[-1]
+
+
+def _own_bursts(
+    process: Mmpp, devices: int, start: float, end: float, rng: np.random.Generator
+) -> Blocks:
+    """All devices' chains together, through one stretch of time after another."""
+    stays, rates = np.array(process.stays), np.array(process.rates)
+    events = (rates @ stays + len(stays)) / stays.sum()  # of one device in a second
+    stretch = max(BLOCK / devices, 1.0) / events
+    states = rng.choice(len(stays), devices, p=stays / stays.sum())
+    changes = rng.exponential(stays[states])  # counted from the start
+    for number in range(math.ceil((end - start) / stretch)):
+        busy, since, last = (
+            np.arange(devices),
+            np.full(devices, number * stretch),
+            (number + 1) * stretch,
+        )
+        parts = []
+        while len(busy):
+            until = np.minimum(changes[busy], last)
+            own = np.repeat(
+                np.arange(len(busy)), rng.poisson(rates[states[busy]] * (until - since))
+            )
+            parts.append(np.column_stack([start + rng.uniform(since[own], until[own]), busy[own]]))
+            busy, since = busy[until < last], until[until < last]
+            states[busy] = (states[busy] + 1) % len(stays)
+            changes[busy] += rng.exponential(stays[states[busy]])
+        rows = np.concatenate(parts)
+        yield rows[np.argsort(rows[:, 0], kind="stable")]
+
+
+def _bernoulli(process: Bernoulli, devices: int, start: float, rng: np.random.Generator) -> Blocks:
+    """The trials of all devices, period by period, are one row with geometric gaps."""
+    rate = math.inf if process.probability == 1 else -math.log1p(-process.probability)
+    trial = -1.0
+    while rate > 1e-200:
+        trials = trial + np.cumsum(1 + np.floor(rng.standard_exponential(BLOCK) / rate))
+        (periods, senders), trial = np.divmod(trials, devices), trials[-1]
+        yield np.column_stack([start + process.period * periods, senders])
 
 
 def _periodic(process: Periodic, devices: int, start: float, rng: np.random.Generator) -> Blocks:

@@ -16,12 +16,13 @@ class TaskRow(NamedTuple):
     power: float = 0.0
     snr: float = 0.0
     result: float = 0.0
-    sender: int = -1  # among the devices that have a position or a CPU; -1 for any other
+    sender: int = -1  # among the devices that have a state of their own; -1 for any other
     delay: float = 0.0
-    whole_deadline: float = 0.0  # as it was stated, if there is a delay
+    whole_deadline: float = 0.0  # as it was stated, if there is a delay; infinite for none
     measured: float = -1.0  # its latency on a real server, if that is known
+    weight: float = 1.0
 
 
 WIDTH = len(TaskRow._fields)
 ARRIVAL, SERVER, GROUP, DEVICE, DEADLINE, BITS, CYCLES, POWER, SNR, RESULT, SENDER = range(11)
-DELAY, WHOLE_DEADLINE, MEASURED = range(11, WIDTH)
+DELAY, WHOLE_DEADLINE, MEASURED, WEIGHT = range(11, WIDTH)

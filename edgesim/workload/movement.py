@@ -78,6 +78,13 @@ def _walk_on(device: Any, group: Any) -> None:
 def _draw(device: Any) -> float:
     """Uniform from 0 to 1."""
     device.draws += _STEP
-    word = (device.draws ^ (device.draws >> np.uint64(30))) * _FIRST
+    return uniform_at(device.draws, 0)
+
+
+@kernel
+def uniform_at(seed: Any, place: int) -> float:
+    """From 0 to 1: the draw at this place in a seed's row, whichever others have been made."""
+    word = seed + np.uint64(place) * _STEP
+    word = (word ^ (word >> np.uint64(30))) * _FIRST
     word = (word ^ (word >> np.uint64(27))) * _SECOND
     return float((word ^ (word >> np.uint64(31))) >> np.uint64(11)) * 2.0**-53

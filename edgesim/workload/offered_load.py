@@ -8,7 +8,18 @@ from numpy.typing import NDArray
 from allocators.core.physics import GRACE, Floats, full_rate
 from edgesim.scenario import Scenario
 from edgesim.scenario.hardware import UNLIMITED
-from edgesim.workload.columns import ARRIVAL, BITS, CYCLES, DEADLINE, GROUP, SERVER, SNR
+from edgesim.workload.columns import (
+    ARRIVAL,
+    BITS,
+    CYCLES,
+    DEADLINE,
+    GROUP,
+    SENDER,
+    SERVER,
+    SNR,
+    WHOLE_DEADLINE,
+)
+from edgesim.workload.devices import members_of, population_of
 from edgesim.workload.tasks import Workload
 
 MOST_SAMPLED = 10**7  # tasks; a longer run is judged by its start
@@ -76,6 +87,10 @@ class _Offered:
         self.by_group = np.zeros((3, groups), dtype=np.int64)
         self._work = np.zeros((2, len(specs), PARTS))  # seconds of band, and of CPU
         self.crowd = 0
+        self._uplinks = np.zeros(1)  # by sender, and last for those that are none
+        if any(source.uplink for source in scenario.settings.sources):
+            groups, devices, *_ = population_of(scenario, members_of(scenario))
+            self._uplinks = np.append(groups["uplink"][devices["group"]], 0.0)
         self._due, self._homes = np.empty(0), np.empty(0, np.intp)  # of the tasks not yet due
         self._open = np.zeros(len(specs), np.int64)  # their number at each home
         self._round = np.zeros((2, len(specs)))  # the same for one server's part in a round
@@ -88,12 +103,17 @@ class _Offered:
     def add(self, tasks: Floats) -> None:
         server, group = tasks[:, SERVER].astype(np.intp), tasks[:, GROUP].astype(np.intp)
         airtime = tasks[:, BITS] / full_rate(self._bandwidth[server], tasks[:, SNR])
+        on_link = np.zeros(len(tasks))
+        if self._uplinks.any():
+            rate = self._uplinks[tasks[:, SENDER].astype(np.intp)]
+            np.divide(tasks[:, BITS], rate, out=on_link, where=rate > 0)
+            airtime[rate > 0] = 0.0
         cpu_time = tasks[:, CYCLES] / self._cpu[server]
         part = np.fmin(tasks[:, ARRIVAL] / self._part, PARTS - 1).astype(np.intp)
         np.add.at(self.tasks, server, 1)
         for work, seconds in zip(self._work, (airtime, cpu_time), strict=True):
             np.add.at(work.reshape(-1), server * PARTS + part, seconds)
-        alone = airtime + tasks[:, CYCLES] / self._max_speed[server]
+        alone = airtime + on_link + tasks[:, CYCLES] / self._max_speed[server]
         too_slow = alone > tasks[:, DEADLINE] * (1 + GRACE)
         too_large = tasks[:, BITS] > self._storage[server]
         members: list[NDArray[np.intp]] = [group, group[too_slow], group[too_large]]
@@ -111,7 +131,8 @@ class _Offered:
             cells = censuses.searchsorted(instants) * servers + at
             return np.bincount(cells, minlength=len(censuses) * servers).reshape(-1, servers)
 
-        self._due = np.concatenate([self._due, times + tasks[:, DEADLINE]])
+        stays = np.where(tasks[:, WHOLE_DEADLINE] < np.inf, tasks[:, DEADLINE], 0.0)
+        self._due = np.concatenate([self._due, times + stays])
         self._homes, passed = np.concatenate([self._homes, homes]), self._due <= times[-1]
         changes = by_census(times, homes) - by_census(self._due[passed], self._homes[passed])
         counts = self._open + changes.cumsum(axis=0)

@@ -14,7 +14,13 @@ from edgesim.scenario import Scenario
 from edgesim.scenario.keys.faults import Fault
 
 _AMONG_SERVERS = ("random", "two-choices", "least-loaded")
-_OBLIVIOUS = ("home", "local", "cloud", "random")  # these policies do not look at the load
+_OBLIVIOUS = (
+    "home",
+    "local",
+    "cloud",
+    "random",
+    "anywhere",
+)  # these policies do not look at the load
 _HOP = 1e-12  # seconds, so that of two equally quick paths the one with fewer links wins
 
 
@@ -44,6 +50,7 @@ class Flow(NamedTuple):
     on_device: float | None  # seconds of each device's own CPU, if it has one
     deadline: float  # the tasks' mean
     tasks: float
+    on_link: float = 0.0  # seconds of each device's own link
 
 
 Loads = Mapping[SharedResource, float]  # 1 is full
@@ -56,7 +63,7 @@ def lasting_faults(scenario: Scenario) -> list[Fault]:
 
 def chooses_freely(placement: str) -> bool:
     """Whether the policy is offered the cloud and the device as well as the servers."""
-    return placement not in (*_OBLIVIOUS, *_AMONG_SERVERS)
+    return placement not in ("home", "local", "cloud", *_AMONG_SERVERS)
 
 
 def fullest(
@@ -139,6 +146,9 @@ class _Ways:
             SharedResource.cpu(host): flow.cycles / self._scenario.hosts[host].cpu,
             SharedResource(f"the downlink of server {flow.home!r}"): flow.downlink,
         }
+        if flow.on_link:
+            name = f"the own link of each device of {flow.group!r} at server {flow.home!r}"
+            loads[SharedResource(name)] = flow.on_link
         for near, far in self._path(flow.home, host) if self._capacity else ():
             if capacity := self._capacity.get(frozenset((near, far))):
                 loads[SharedResource(f"the link from {near!r} to {far!r}")] = flow.bits / capacity

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from allocators.core.physics import GRACE, Floats, signal_to_noise
-from edgesim.scenario.keys.sources import KINDS, PathLoss, Source
+from edgesim.scenario.keys.sources import KINDS, NO_DEADLINE, PathLoss, Source
 from edgesim.scenario.keys.values import Column, Distribution
 from edgesim.scenario.streams import stream
 from edgesim.scenario.units import LARGEST, SMALLEST
@@ -20,6 +20,7 @@ from edgesim.workload.columns import (
     POWER,
     RESULT,
     SNR,
+    WEIGHT,
     WHOLE_DEADLINE,
 )
 
@@ -55,6 +56,8 @@ class Sampler:
             snr = signal_to_noise(power, gain, noise)
         elif source.positioned:  # the gain is worked out at each arrival
             snr = signal_to_noise(power, 1.0, noise)
+        elif getattr(source, "snr", None) is None:
+            snr = np.full(count, np.nan)
         else:
             snr = self._values("snr", count, columns) + 0.0 * noise
         if source.shadowing:
@@ -67,6 +70,8 @@ class Sampler:
         tasks[:, BITS] = self._values("data", count, columns)
         tasks[:, RESULT] = self._values("result", count, columns)
         tasks[:, MEASURED] = columns.get("measured", -1.0)
+        given = self._source.weight is not None
+        tasks[:, WEIGHT] = self._values("weight", count, columns) if given else 1.0
         self.fill_service(tasks, columns)
         if self._source.fading == "rayleigh":
             snr = snr * channel.rayleigh_fading(self.stream("fading"), count)
@@ -87,11 +92,12 @@ class Sampler:
         if source.spread:
             cycles = cycles * columns["spread"]
         tasks[:, CYCLES] = np.minimum(cycles, LARGEST)
-        tasks[:, WHOLE_DEADLINE], tasks[:, DELAY] = deadline, delay = (
-            values("deadline"),
-            values("delay"),
-        )
-        tasks[:, DEADLINE] = np.maximum(deadline - delay, GRACE * deadline)
+        tasks[:, DELAY] = delay = values("delay")
+        if source.deadline == "none":
+            tasks[:, WHOLE_DEADLINE], tasks[:, DEADLINE] = np.inf, NO_DEADLINE
+        else:
+            tasks[:, WHOLE_DEADLINE] = deadline = values("deadline")
+            tasks[:, DEADLINE] = np.maximum(deadline - delay, GRACE * deadline)
 
     def _values(self, key: str, count: int, columns: Columns) -> Floats:
         """0 for a key that is left out."""

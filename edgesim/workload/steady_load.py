@@ -14,10 +14,11 @@ import numpy as np
 from allocators.core.physics import GRACE, Floats, full_rate
 from edgesim.scenario import Scenario
 from edgesim.scenario.keys import values
-from edgesim.scenario.keys.arrivals import Batch, CurveArrivals, Periodic
+from edgesim.scenario.keys.arrivals import Batch, Bernoulli, CurveArrivals, Periodic
 from edgesim.scenario.keys.sources import WORK_KEYS, Devices
+from edgesim.scenario.keys.values import mean_of
 from edgesim.scenario.units import SMALLEST
-from edgesim.workload.devices import numbers_in_copies
+from edgesim.workload.devices import numbers_in_copies, population_of
 from edgesim.workload.failover import Failover
 from edgesim.workload.handover import Homes
 from edgesim.workload.routing import Flow, SharedResource, fullest, lasting_faults
@@ -43,6 +44,8 @@ def steady_rate(scenario: Scenario, group: Devices) -> float:
     process, (start, end) = group.arrivals, group.presence(scenario.horizon)
     if isinstance(process, Batch) or start >= end or (group.end or math.inf) <= scenario.horizon:
         return 0.0
+    if isinstance(process, Bernoulli):
+        return process.probability / process.period
     if not isinstance(process, CurveArrivals):
         return 1 / process.period if isinstance(process, Periodic) else process.expected(0, 1)
     last = process.times[-1]
@@ -106,7 +109,7 @@ def _is_regular(group: Devices) -> bool:
 
 
 def _is_drawn(group: Devices) -> bool:
-    radio = group.power, group.gain, group.distance
+    radio = group.power, group.gain, group.distance, group.local and group.local.cpu
     drawn = any(isinstance(value, values.Distribution) for value in radio)
     return drawn or group.positioned or group.shadowing > 0
 
@@ -142,16 +145,18 @@ def _flows(scenario: Scenario, group: Devices) -> Iterator[Flow]:
     """One for each server that the group's devices use."""
     if not (rate := steady_rate(scenario, group)) or not scenario.size_of(group):
         return
-    bits, result = _mean(group.data), _mean(group.result)
-    timed = (_mean(group.service_time) + _mean(group.overhead)) * scenario.reference_speed
-    cycles = _mean(group.cycles) + bits * _mean(group.cycles_per_bit) + timed
+    bits, result = mean_of(group.data), mean_of(group.result)
+    timed = (mean_of(group.service_time) + mean_of(group.overhead)) * scenario.reference_speed
+    cycles = mean_of(group.cycles) + bits * mean_of(group.cycles_per_bit) + timed
     cycles *= group.spread.mean if group.spread else 1.0
-    deadline = max(_mean(group.deadline) - _mean(group.delay), 0.0)
+    deadline = math.inf if group.deadline == "none" else mean_of(group.deadline)
+    deadline = max(deadline - mean_of(group.delay), 0.0)
+    on_device, on_link = _own_loads(scenario, group, rate, bits, cycles)
     home, power, snr, weight = _radios(scenario, group)
     specs = scenario.servers.values()
     keys = [(spec.bandwidth, spec.downlink or 0.0, spec.downlink_power or 0.0) for spec in specs]
     bandwidth, downlink, downlink_power = np.array(keys)[home].T
-    uploads = bits * _seconds_a_bit(group, bandwidth, snr)
+    uploads = (0.0 if group.uplink else bits) * _seconds_a_bit(group, bandwidth, snr)
     downloads = result * _seconds_a_bit(
         group, downlink, snr * downlink_power / power.clip(SMALLEST)
     )
@@ -159,11 +164,30 @@ def _flows(scenario: Scenario, group: Devices) -> Iterator[Flow]:
     for name, devices, band, back in zip(scenario.servers, *sums, strict=True):
         if devices:
             each, tasks = rate * weight, rate * weight * devices
-            on_device = rate * cycles / group.local.cpu if group.local else None
             sizes = tasks * bits, tasks * cycles, tasks * result
             yield Flow(
-                group.name, name, each * band, each * back, *sizes, on_device, deadline, tasks
+                group.name,
+                name,
+                each * band,
+                each * back,
+                *sizes,
+                on_device,
+                deadline,
+                tasks,
+                on_link,
             )
+
+
+def _own_loads(
+    scenario: Scenario, group: Devices, rate: float, bits: float, cycles: float
+) -> tuple[float | None, float]:
+    """Of the slowest device's CPU, and of each one's link. A task takes up a slot at the least."""
+    slot, in_turn = group.slot or 0.0, group.uplink or group.uploads == "serial"
+    on_link = rate * max(bits / (group.uplink or math.inf), slot) if in_turn and bits else 0.0
+    if not group.local:
+        return None, on_link
+    slowest = float(population_of(scenario, [group]).devices["cpu"].min())
+    return rate * max(cycles / slowest, slot) if cycles else 0.0, on_link
 
 
 def _radios(scenario: Scenario, group: Devices) -> _Radios:
@@ -197,16 +221,3 @@ def _seconds_a_bit(group: Devices, band: Floats, snr: Floats) -> Floats:
         faded = np.nan_to_num(snr[used] * fade, nan=1.0)  # as on an uplink
         seconds[used] += 1 / full_rate(band[used], np.maximum(faded, 1e-30))
     return seconds / len(fades)
-
-
-def _mean(value: Any) -> float:
-    match value:
-        case values.Constant():
-            return value.value
-        case values.Loguniform() if value.low < value.high:
-            return (value.high - value.low) / math.log(value.high / value.low)
-        case values.Uniform() | values.Loguniform():
-            return (value.low + value.high) / 2
-        case values.Empirical():
-            return float(np.average(value.values, weights=value.weights))
-    return float(getattr(value, "mean", value) or 0.0)

@@ -105,6 +105,8 @@ class Workload:
         count = rows.count_before(self._scenario.duration)
         indices = {key: self._indices_of(key, self._names(trace, key)) for key in self._indices}
         origin = trace.window.start / trace.speedup if trace.window else 0.0
+        first_sender = first_senders(self._scenario).get(trace.name)
+        senders = rows.labels.get("device") or rows.labels.get("server")
         for first in range(0, count, BLOCK):
             part = slice(first, min(first + BLOCK, count))
             tasks = np.full((part.stop - first, WIDTH), -1.0)
@@ -112,6 +114,10 @@ class Workload:
             for key, column in (("server", SERVER), ("group", GROUP), ("device", DEVICE)):
                 codes = rows.labels[key][1][part] if key in rows.labels else 0
                 tasks[:, column] = indices[key][codes]
+            if first_sender is not None:
+                tasks[:, SENDER] = first_sender + (
+                    senders.codes[part].astype(int) if senders else 0
+                )
             columns = {key: values[part] for key, values in numbers.items()}
             noise = self._scenario.noises[tasks[:, SERVER].astype(np.intp)]
             sampler.fill(tasks, *sampler.radios(noise, columns), columns)

@@ -18,6 +18,7 @@ from edgesim.scenario.document import bundled
 EXPERIMENT = "replications jobs scheduler max_violation_rate schemes metrics"
 SAVING = "placement seed overrides out overwrite log_allocations bound report progress"
 ENVIRONMENT = "allocator placement overrides violation_price round_price render_mode"
+ENVIRONMENT += " latency_price reward"
 # Positional arguments in their order, then those that are passed by keyword.
 CALLS = {
     "edgesim.load": ("source overrides", ""),
@@ -51,19 +52,24 @@ CALLS = {
     "allocators.solve": ("problem allocator", ""),
     "allocators.check_allocator": ("allocator", ""),
     "allocators.check_placer": ("placer", ""),
-    "allocators.Task": ("arrival server group device deadline bits cycles result", ""),
+    "allocators.Task": (
+        "arrival server group device deadline bits cycles result snr weight battery power id",
+        "",
+    ),
+    "allocators.Decision": ("place fraction speed power", ""),
     "allocators.Place": ("name kind latency cpu jobs backlog least_time load energy", ""),
     "allocators.Allocation": ("alpha f status iterations gap history", ""),
     "allocators.Setting": ("", "rng epoch late has_bcfl"),
     "allocators.Problem": (
         "",
-        "bandwidth cpu gamma bits cycles deadline power snr bcfl overdue ids time processor",
+        """bandwidth cpu gamma bits cycles deadline power snr bcfl overdue ids time processor group
+        device weight""",
     ),
     "allocators.Processor": ("model cores frequencies watts", ""),
 }
 ATTRIBUTES = {
     "edgesim.Result": """summary directory tasks rounds usage allocations chain blocks learning
-        hindsight links what_if outages""",
+        hindsight links what_if outages batteries""",
     "edgesim.Simulation": "env servers submit run finish",
     "edgesim.Experiment": """runs intervals differences failed directory point_differences
         against_target manifest table to_latex""",
@@ -78,10 +84,14 @@ ATTRIBUTES = {
     "edgesim.AllocatorError": "problem problem_file",
     "allocators.OptionError": "",
     "allocators.Allocator": "setting start allocate",
-    "allocators.Placer": "rng place",
+    "allocators.Placer": "rng place ended",
+    "allocators.DROP": "",
+    "allocators.Ended": """id server group device arrival deadline bits cycles weight ran_on finish
+        outcome cause comm_energy comp_energy device_energy""",
     "allocators.Solution": "status energy iterations alpha f latency on_time gap history",
     "allocators.Problem": """bandwidth cpu gamma time bits cycles deadline airtime power snr
-        transmitting computing bcfl overdue ids latency energy processor max_speed cpu_power""",
+        transmitting computing bcfl overdue ids latency energy processor max_speed cpu_power
+        group device weight""",
 }
 RUNNING = """--seed --set --out --overwrite --log-allocations --bound --no-report
     --max-violation-rate --json --placement --learner --rule --select"""
@@ -143,13 +153,14 @@ def test_allocators_keep_their_options(name):
 
 
 def test_placement_policies_keep_their_names():
-    names = "home local cloud random two-choices least-loaded cheapest"
+    names = "home local cloud random two-choices least-loaded cheapest anywhere"
     assert set(names.split()) <= set(registry.PLACERS.built_in)
 
 
 def test_bundled_scenarios_keep_their_names():
     names = """band-bound bursty city consortium cpu-bound demo faults flash-crowd hardware hotspot
-        paper-heterogeneous paper-homogeneous starter web-service attacks"""
+        paper-heterogeneous paper-homogeneous starter web-service attacks offloading harvesting
+        applications"""
     assert set(names.split()) <= set(bundled())
 
 

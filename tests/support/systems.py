@@ -15,7 +15,7 @@ import edgesim
 
 DURATION = 4.0
 PLAIN = 20  # the seeds from here on have the keys of later releases
-LEARNING = 28  # and from here on, those of learning, attacks and mining
+LEARNING, DEVICES = 28, 36  # and from these on, those of learning or of devices too
 SITES = ("a", "b", "c", "d")
 ALLOCATORS = ("equal", "edf", "lookahead", "lookahead", "exact", "mc-admm", "mg-admm", "fixed")
 PLACEMENTS = ("home", "local", "cloud", "least-loaded", "cheapest", "cheapest", "two-choices")
@@ -34,13 +34,13 @@ TRACED = ("time", "data", "cycles", "result", "deadline")
 # The powers of (seconds, bits, cycles, joules) in the unit of each key.
 DIMENSIONS = {
     (1, 0, 0, 0): "duration warmup epoch start end latency time deadline period phase "
-    "service_time overhead delay memory mtbf mttr",
+    "service_time overhead delay memory mtbf mttr slot",
     (0, 1, 0, 0): "data result storage update vote",
     (0, 0, 1, 0): "cycles difficulty cycles_per_example",
     (-1, 1, 0, 0): "bandwidth downlink capacity uplink",
     (-1, 0, 1, 0): "cpu frequencies core_speed hash_rate",
     (0, -1, 1, 0): "aggregation",
-    (-1, 0, 0, 1): "power downlink_power idle_power noise watts",
+    (-1, 0, 0, 1): "power downlink_power idle_power noise watts harvest",
     (2, 0, -3, 1): "gamma",
 }
 
@@ -102,7 +102,9 @@ def system(seed, *, light=False, round_times=False, **policy):
         made["bcfl"] |= {"power": 1.0, "gain": 1e-10}
     if seed >= PLAIN:
         _as_operators_state_it(made, one_of, seed, light, policy)
-    if seed >= LEARNING:
+    if seed >= DEVICES:
+        _with_devices(made, one_of, seed)
+    elif seed >= LEARNING:
         _with_learning(made, one_of, rng, seed)
     return made
 
@@ -138,6 +140,14 @@ def _with_learning(made, one_of, rng, seed):
         made["bcfl"]["deadline"] = 1.57  # else a task that just came takes half of its last instant
     if seed % 3 == 0:
         made["faults"] = [{"servers": ["d"], "mtbf": 2.0, "mttr": 0.3, "start": 0.1}]
+
+
+def _with_devices(made, one_of, seed):
+    [phones], (cameras, sensors) = made["devices"], made["traces"]
+    cameras |= ({"uploads": "serial"}, {"uplink": 4e7})[seed % 2]
+    sensors |= {"local": {"cpu": 1.5e9, "gamma": 1e-28, "speed": one_of("full", "just-in-time")}}
+    sensors["battery"] = {"capacity": 0.15, "harvest": 0.03}
+    phones |= {"slot": 0.13, "weight": 2.0, "uploads": one_of("serial", "parallel")}
 
 
 def _trace(rng, name, count, servers, result, scale, round_times):
@@ -184,6 +194,8 @@ def rescaled(made, factors, key=None):
     """The same system, were a second, a bit, a cycle and a joule called this many."""
     if isinstance(made, pd.DataFrame):
         return pd.DataFrame({name: rescaled(made[name], factors, name) for name in made})
+    if key == "battery":  # its capacity is in joules, and a link's in bit/s
+        return rescaled(made, factors) | {"capacity": made["capacity"] * factors[3]}
     if isinstance(made, dict):
         return {name: rescaled(value, factors, name) for name, value in made.items()}
     if isinstance(made, list):

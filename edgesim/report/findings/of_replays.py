@@ -17,6 +17,8 @@ _TITLES = {
     "latency": "Half the links' latency",
     "cloud": "Twice the cloud's CPU",
     "device": "Twice the devices' CPU",
+    "uplink": "Twice the devices' own links",
+    "battery": "Twice the batteries and their harvest",
     "epoch": "Half the epoch",
     "bcfl": "No BCFL",
 }

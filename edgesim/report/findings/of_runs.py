@@ -13,6 +13,7 @@ from edgesim.wording import MISSING, PLACES, quoted, shortened
 Labels = Mapping[str, str]  # what a network file calls a server, by its id
 
 _STANDS_OUT = 1.5  # a group or server is named if its rate is this many times the others'
+_NEARLY_FULL = 0.9  # of a battery
 _MOST_FAULTS = 5  # that are named
 # The values of held_by_phase that name no phase of the protocol, or read badly as one.
 _HOLD_UPS = {
@@ -111,6 +112,9 @@ def costs(pooled: PooledRuns) -> Iterator[Finding]:
         spent = summary.energy.mec_comm + summary.energy.mec_comp
         yield found("hindsight.ratio", spent=spent, ratio=bound.ratio, bound=bound.energy)
         yield found("hindsight.meaning")
+    if own := summary.batteries:
+        kind = "batteries.ran_out" if own.ran_out else "batteries.lasted"
+        yield found(kind, falling=own.charge < _NEARLY_FULL, **dict(own))
     if summary.handovers and summary.energy_of and summary.tasks:
         shares = [
             found("places.share", part=count / summary.tasks, place=PLACES.get(place, place))

@@ -13,7 +13,8 @@ _NOTICEABLE = 0.005  # of a resource
 
 def story_of(task: Story) -> Iterator[Finding]:
     """What it was, each stage, and how it ended."""
-    yield found("task.came", **dict(task))
+    due = found("task.due" if task.deadline else "task.undue", **dict(task))
+    yield found("task.came", due=due, **dict(task))
     yield from (_stage(stage) for stage in task.stages if stage.end > stage.start)
     yield found(
         "task.ended",

@@ -64,14 +64,15 @@ def story_blocks(folder: Path) -> list[Block]:
 def _timeline(one: Story, rank: int) -> Plot | None:
     if not (stages := [stage for stage in one.stages if stage.slices]):
         return None
-    size, unit = unit_for(max(one.finish - one.arrival, one.deadline), "s")
+    size, unit = unit_for(one.span, "s")
     figure = style.new_figure(0.7 + 0.75 * len(stages))
     panels = figure.subplots(len(stages), sharex=True, squeeze=False)[:, 0]
     for axes, stage in zip(panels, stages, strict=True):
         _draw_shares(axes, stage, one.arrival, size)
-        axes.axvline(one.deadline / size, color="black", linewidth=0.8, label="Deadline")
+        if one.deadline:
+            axes.axvline(one.deadline / size, color="black", linewidth=0.8, label="Deadline")
     panels[-1].set_xlabel(f"Time since its arrival ({unit})")
-    panels[-1].set_xlim(0, 1.03 * max(one.finish - one.arrival, one.deadline) / size)
+    panels[-1].set_xlim(0, 1.03 * one.span / size)
     style.add_legend(figure)
     caption = "Who held the band while it uploaded, and the CPU while it computed."
     return style.finish(figure, f"worst-task-{rank}", f"Task {one.id}", caption)

@@ -177,11 +177,11 @@ def _described(task: Mapping[Any, Any], pool: Sequence[PooledRuns]) -> dict[str,
     else:
         lost = Cell(quantity(task["energy"], "J"), task["outcome"])
         record |= {"Energy lost": lost} if _has_energy(pool) else {"Outcome": task["outcome"]}
-    record["Deadline"] = quantity(task["deadline"], "s")
+    record["Deadline"] = quantity(task["deadline"], "s") if task["deadline"] < np.inf else "none"
     held = f"BCFL held {percent(task['bcfl_share'])}" if task["bcfl_share"] > 0 else ""
     record["Cause"] = Cell(CAUSES[task["cause"]].title, held)
     where = [f"server {shortened(task['server'], 24)}"] if pool[0].servers > 1 else []
-    if task.get("ran_on", task["server"]) != task["server"]:
+    if task.get("ran_on") not in (None, "", task["server"]):
         where.append(f"placed on {shortened(task['ran_on'], 24)}")
     record["Group"] = Cell(shortened(task["group"], 30), ", ".join(where))
     record["Arrival"] = quantity(task["arrival"], "s", digits=4)

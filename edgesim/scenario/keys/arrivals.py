@@ -10,6 +10,7 @@ from pydantic import BeforeValidator, Field, StrictBool, model_validator
 from allocators.core.physics import Floats
 from edgesim.scenario.keys.fields import (
     KeyProblem,
+    Part,
     PositiveSeconds,
     Rate,
     Seconds,
@@ -89,14 +90,28 @@ class Periodic(Section):
         return max(0.0, -(-periods // 1))
 
 
+class Bernoulli(Section):
+    """At the group's start and every period after it, each device has a task or has none."""
+
+    process: Literal["bernoulli"]
+    period: PositiveSeconds
+    probability: Part
+
+    def expected(self, start: float, end: float) -> float:
+        """The mean number of one device's tasks from `start` to `end`."""
+        return self.probability * max(0.0, -(-round((end - start) / self.period, 9) // 1))
+
+
 class Mmpp(Section):
-    """Bursts: a Poisson rate set by a Markov chain that a server's devices share."""
+    """Bursts: a Poisson rate that a Markov chain sets."""
 
     process: Literal["mmpp"]
     rates: Annotated[tuple[Rate, ...], Field(min_length=2, max_length=100)]
     """The rate in each state. The states follow one another in a cycle."""
     stays: tuple[PositiveSeconds, ...]
     """The mean of the exponential time spent in each state."""
+    independent: StrictBool | None = None
+    """Each device has a chain of its own. By default a server's devices all burst together."""
 
     @model_validator(mode="after")
     def _check_lengths(self) -> Self:
@@ -155,5 +170,5 @@ def _read_process(given: object) -> Any:
     return model_by_tag(given, "process", get_args(Process)).model_validate(given)
 
 
-Process = Poisson | Periodic | Mmpp | CurveArrivals | Batch
+Process = Poisson | Periodic | Bernoulli | Mmpp | CurveArrivals | Batch
 Arrivals = Annotated[Process, BeforeValidator(_read_process)]

@@ -46,7 +46,7 @@ class Policy(Section):
     late: Literal["drop", "finish"] = "drop"
     """What happens to a job at its deadline."""
     placement: Name = "home"
-    """Where each task runs: home, local, cloud, random, two-choices, least-loaded or cheapest."""
+    """Where each task runs, such as home, local, cloud, random, least-loaded or cheapest."""
     reach: Whole = 2
     """A task may be placed on the servers within so many links of its home."""
 

@@ -13,25 +13,26 @@ from pydantic import (
 from edgesim.files.layout import Layout
 from edgesim.scenario import units
 from edgesim.scenario.keys.arrivals import Arrivals
+from edgesim.scenario.keys.device import Battery, LocalCpu
 from edgesim.scenario.keys.fields import (
     Decibels,
     KeyProblem,
     Name,
     Number,
     Part,
-    PositiveHertz,
     PositiveMetres,
     PositiveNumber,
     PositiveSeconds,
     Seconds,
     Section,
     Whole,
+    measures,
     to_name,
 )
 from edgesim.scenario.keys.movement import Movement, Position, Tracks
 from edgesim.scenario.keys.spread import Spread
 from edgesim.scenario.keys.times import TimeColumn
-from edgesim.scenario.keys.values import Column, Labels, Value, varies
+from edgesim.scenario.keys.values import Column, Distribution, Labels, Value, varies
 
 MOST_DEVICES_IN_GROUP = 10**6  # on one server
 
@@ -47,12 +48,15 @@ KINDS = {  # of the keys that hold a `Value`
     "gain": units.GAIN.above_zero(),
     "distance": units.DISTANCE,
     "snr": units.GAIN.above_zero(),
+    "weight": units.NUMBER,
     **dict.fromkeys(("service_time", "overhead", "delay", "measured"), units.TIME),
 }
 WORK_KEYS = ("cycles_per_bit", "cycles", "service_time")  # a source has one of them
 CHANNEL_KEYS = ("gain", "distance", "snr")  # and on a radio one of these, or a position
 
 Time = Annotated[Value, varies(units.TIME)]
+Deadline = Annotated[Value | Literal["none"], varies(KINDS["deadline"], "none")]
+NO_DEADLINE = 1e9  # seconds, that stand for "none" wherever a number is needed
 
 
 class PathLoss(Section):
@@ -77,8 +81,8 @@ class Service(Section):
     """Random factors on the whole of a task's work, which may drift with time."""
     delay: Time | None = None
     """A part of the latency that holds no resource, such as the way across the internet."""
-    deadline: Annotated[Value, varies(KINDS["deadline"])] | None = None
-    """From a task's arrival."""
+    deadline: Deadline | None = None
+    """From a task's arrival; or "none"."""
     max_violation_rate: Annotated[Part, Field(gt=0, lt=1)] | None = None
     """The group's own target, such as "1%"."""
 
@@ -101,8 +105,8 @@ class Source(Service):
     """The size of a task's upload. 0 by default, unless the tasks have a radio."""
     result: Annotated[Value, varies(KINDS["result"])] = 0.0
     """The size of what comes back to the device."""
-    deadline: Annotated[Value, varies(KINDS["deadline"])]
-    """From a task's arrival."""
+    deadline: Deadline
+    """From a task's arrival; or "none"."""
     power: Annotated[Value, varies(KINDS["power"])] | None = None
     """The transmit power. A radio needs it; without it, the energy of sending is not modelled."""
     gain: Annotated[Value, varies(KINDS["gain"])] | None = None
@@ -115,6 +119,16 @@ class Source(Service):
     """The standard deviation of lognormal shadowing."""
     fading: Literal["none", "rayleigh"] = "none"
     """Rayleigh fading multiplies each task's gain by an exponential of mean 1."""
+    weight: Annotated[Value, varies(KINDS["weight"])] | None = None
+    """Shown to allocators and placers of your own. 1 by default."""
+    local: LocalCpu | None = None
+    uplink: Annotated[float, measures(units.BIT_RATE.above_zero())] | None = None
+    """A link of each device's own, first in first out, in place of the server's band."""
+    uploads: Literal["parallel", "serial"] | None = None
+    """Whether a device's uploads on the shared band may overlap, as by default, or take turns."""
+    slot: PositiveSeconds | None = None
+    """A device's uploads and local runs start only at multiples of this."""
+    battery: Battery | None = None
 
     @model_validator(mode="before")
     @classmethod
@@ -140,6 +154,27 @@ class Source(Service):
             raise KeyProblem("path_loss", "applies only to a distance; give one, or leave it out")
         return self
 
+    @model_validator(mode="after")
+    def _check_device(self) -> Self:
+        deadlines = [self.deadline, *(own.deadline for own in self.variants.values())]
+        if self.local and self.local.speed == "just-in-time" and "none" in deadlines:
+            raise KeyProblem("local.speed", 'with no deadline it would never end; use "full"')
+        if self.uplink and self.uploads == "parallel":
+            raise KeyProblem("uploads", "a device's own uplink sends one at a time; remove it")
+        if self.battery:
+            if isinstance(self.battery.harvest, Distribution) and self.slot is None:
+                raise KeyProblem("slot", "missing; the harvest is drawn anew for each slot")
+            if self.power is None and self.data != 0:
+                raise KeyProblem("power", "missing; the battery pays for sending")
+            if self.local and self.local.gamma is None:
+                raise KeyProblem("local.gamma", "missing; the battery pays for computing")
+        return self
+
+    @property
+    def minds_uploads(self) -> bool:
+        """Whether its devices have a say in when an upload starts, or in whether it may."""
+        return bool(self.uplink or self.uploads == "serial" or self.slot or self.battery)
+
     @property
     def positioned(self) -> bool:
         """Whether its devices have places on the map, and so exist once in the whole network."""
@@ -156,14 +191,6 @@ class Source(Service):
         return {}
 
 
-class LocalCpu(Section):
-    """A device's own CPU. It runs tasks one at a time, in their order of arrival."""
-
-    cpu: PositiveHertz
-    gamma: Number
-    """It draws `gamma * cpu^3` watts while it computes."""
-
-
 class Devices(Source):
     """A group of like devices. Power, gain, distance and shadowing are drawn once per device."""
 
@@ -178,7 +205,6 @@ class Devices(Source):
     """When the group joins."""
     end: PositiveSeconds | None = None
     """When it leaves. Its tasks in progress go on."""
-    local: LocalCpu | None = None
     position: Position | None = None
     """Where the devices stand or start: "uniform", or a table with a row for each."""
     movement: Movement | None = None

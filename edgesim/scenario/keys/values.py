@@ -154,13 +154,40 @@ AnyDistribution = Constant | Uniform | Loguniform | Exponential | Lognormal | Pa
 Value = float | AnyDistribution | Column
 
 
-def varies(kind: units.Kind) -> BeforeValidator:
-    """The annotation of a `Value` that measures this kind."""
+def varies(kind: units.Kind, word: str | None = None) -> BeforeValidator:
+    """The annotation of a `Value` that measures this kind, or else is this word."""
     written = float | str | AnyDistribution | Column
-    return BeforeValidator(partial(_read_value, kind=kind), json_schema_input_type=written)
+    reader = partial(_read_value, kind=kind, word=word)
+    return BeforeValidator(reader, json_schema_input_type=written)
 
 
-def _read_value(given: object, kind: units.Kind) -> Any:
+def mean_of(value: Any) -> float:
+    """Of a constant or a distribution; 0 for a key that is left out."""
+    match value:
+        case Constant():
+            return value.value
+        case Loguniform() if value.low < value.high:
+            return (value.high - value.low) / math.log(value.high / value.low)
+        case Uniform() | Loguniform():
+            return (value.low + value.high) / 2
+        case Empirical():
+            return float(np.average(value.values, weights=value.weights))
+    return float(getattr(value, "mean", value) or 0.0)
+
+
+def doubled(value: Any) -> Any:
+    """A constant or a distribution, with every draw twice as large. None stays None."""
+    if isinstance(value, Distribution):
+        amounts = {
+            k: doubled(v) for k, v in value if k in ("value", "low", "high", "mean", "values")
+        }
+        return value.model_copy(update=amounts)
+    return tuple(map(doubled, value)) if isinstance(value, tuple) else value and 2 * value
+
+
+def _read_value(given: object, kind: units.Kind, word: str | None) -> Any:
+    if isinstance(given, str) and given.strip() == word:
+        return word
     if not isinstance(given, Mapping):
         return units.to_si(given, kind)
     if "dist" not in given and {"column", "unit"} & set(given):

@@ -45,15 +45,17 @@ def new_network(scenario: Scenario, given: Links) -> Network:
         population=population_of(scenario, members_of(scenario)),
         cells=cells_of(scenario),
     )
+    groups = network.population.groups
+    state["minds_uploads"] = (groups["serial"] | (groups["capacity"] > 0)).any()
     return with_more_room(network)
 
 
 def with_more_room(network: Network) -> Network:
-    """With a free trip, and with free hops for the longest path."""
+    """With free trips for both parts of a task, and with free hops for the longest path."""
     state, trips, hops = network.state[0], network.trips, network.hops
-    if state["free_trip"] == NONE:
+    if state["free_trip"] == NONE or trips["next_free"][state["free_trip"]] == NONE:
         trips = at_least(trips, max(2 * len(trips), _FIRST_TRIPS))
-        state["free_trip"] = _chain(trips["next_free"], len(network.trips), NONE)
+        state["free_trip"] = _chain(trips["next_free"], len(network.trips), state["free_trip"])
     if state["free_hops"] <= state["sites"]:
         hops = at_least(hops, 2 * (len(hops) + state["sites"]))
         state["free_hop"] = _chain(hops["next"], len(network.hops), state["free_hop"])

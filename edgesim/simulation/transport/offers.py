@@ -11,10 +11,12 @@ from allocators.placement.policies import AT_HOME, IN_CLOUD, ON_DEVICE, ON_SERVE
 from edgesim.simulation.records import Record, Records
 from edgesim.simulation.state import SENDING
 from edgesim.simulation.transport.deadlines import Reply, downlink_time, margin_of, transfer_time
+from edgesim.simulation.transport.device import run_starts, uplink_of, upload_starts, usual_speed
 from edgesim.simulation.transport.records import NONE, Network
 from edgesim.simulation.transport.routing import measure
 from edgesim.simulation.transport.search import list_within
 from edgesim.simulation.world import World, jobs_of
+from edgesim.workload.batteries import covers, recharge
 from edgesim.workload.columns import BITS, CYCLES, DEADLINE, POWER, RESULT, SENDER, SERVER, SNR
 
 
@@ -87,7 +89,7 @@ def _list_places(network: Network, row: Floats) -> int:
     if state.cloud != NONE and measure(network, home, state.cloud)[0] < math.inf:
         places[count, policies.INDEX], places[count, policies.KIND] = state.cloud, IN_CLOUD
         count += 1
-    if sender != NONE and network.population.groups[network.population.devices[sender].group].cpu:
+    if sender != NONE and network.population.devices[sender].cpu:
         places[count, policies.INDEX], places[count, policies.KIND] = len(network.nodes), ON_DEVICE
         count += 1
     return count
@@ -97,22 +99,27 @@ def _list_places(network: Network, row: Floats) -> int:
 def _describe(world: World, network: Network, row: Floats) -> None:
     """Fill in the table. No server is advanced, so looking changes nothing."""
     state, places, now = network.state[0], network.places, world.loop[0].now
-    home = world.servers[int(row[SERVER])]
-    airtime = row[BITS] / full_rate(home.bandwidth, row[SNR])
-    upload = airtime + _waiting_for_band(jobs_of(world, home), home, airtime, now)
+    home, sender = world.servers[int(row[SERVER])], int(row[SENDER])
+    uplink, queued = uplink_of(network, sender), upload_starts(network, sender, now) - now
+    upload = airtime = row[BITS] / (uplink or full_rate(home.bandwidth, row[SNR]))
+    if not uplink:
+        upload += _waiting_for_band(jobs_of(world, home), home, airtime, now)
+    state.charge = recharge(network.population, sender, now)
+    has_radio = network.nodes[int(row[SERVER])].noise > 0.0 and not uplink
+    state.snr = row[SNR] if has_radio else math.nan
     downlink = downlink_time(network.nodes[int(row[SERVER])], row[RESULT], gain_of(network, row))
     for place in range(state.offered):
         if places[place, policies.KIND] == ON_DEVICE:
             _describe_device(network, row, place, now)
         else:
-            _describe_server(world, network, row, place, (airtime, upload, downlink))
+            _describe_server(world, network, row, place, (queued, airtime, upload, downlink))
 
 
 @kernel
 def _describe_server(
-    world: World, network: Network, row: Floats, place: int, radio: tuple[float, float, float]
+    world: World, network: Network, row: Floats, place: int, radio: tuple[float, ...]
 ) -> None:
-    """`radio` has the seconds of the upload, bare and as expected, and of the bare downlink."""
+    """`radio` has the seconds until the upload, its bare and expected ones, and the downlink's."""
     places, loop, home = network.places, world.loop[0], int(row[SERVER])
     index = int(places[place, policies.INDEX])
     node = network.nodes[index]
@@ -125,15 +132,17 @@ def _describe_server(
     places[place, policies.BACKLOG] = cycles / server.cpu
     if network.state[0].policy < policies.CHEAPEST:
         return
-    (airtime, upload, downlink), path = radio, measure(network, home, index)
+    (queued, airtime, upload, downlink), path = radio, measure(network, home, index)
     back = transfer_time(path, row[RESULT]) + downlink
     least = airtime + transfer_time(path, row[BITS]) + row[CYCLES] / server.max_speed + back
-    waits = loop.period * (0.5 if index == home else 1.0)
+    is_one_job = index == home or uplink_of(network, int(row[SENDER])) > 0.0
+    waits = queued + loop.period * (0.5 if is_one_job else 1.0)
     reply = Reply(home, int(row[SENDER]), row[RESULT], downlink, loop.now + row[DEADLINE])
     margin = margin_of(network, reply, index, row[DEADLINE] - least - waits, loop.now)
     window = row[DEADLINE] - upload - path[0] - row[BITS] / path[2] - back - margin - waits
     fits = node.stored + node.coming_bits + row[BITS] <= server.storage
     fits &= not 0 < server.max_tasks <= node.tasks + node.coming
+    fits &= covers(network.state[0].charge, transmit_energy(row[POWER], airtime))
     load = energy = math.inf
     if window > 0.0 and fits and network.cells.up[index]:
         total, pace = node.pace + node.coming_pace, row[CYCLES] / window
@@ -150,14 +159,19 @@ def _describe_server(
 
 @kernel
 def _describe_device(network: Network, row: Floats, place: int, now: float) -> None:
-    places, device = network.places, network.population.devices[int(row[SENDER])]
-    group = network.population.groups[device.group]
-    backlog, least = max(device.free_at - now, 0.0), row[CYCLES] / group.cpu
-    places[place, policies.LATENCY], places[place, policies.CPU] = 0.0, group.cpu
-    places[place, policies.JOBS], places[place, policies.BACKLOG] = device.jobs, backlog
-    places[place, policies.LEAST_TIME] = least
-    places[place, policies.LOAD] = (backlog + least) / row[DEADLINE]
-    places[place, policies.ENERGY] = compute_energy(group.gamma, row[CYCLES], group.cpu)
+    places, sender = network.places, int(row[SENDER])
+    device, wait = network.population.devices[sender], run_starts(network, sender, now) - now
+    speed, least = (
+        usual_speed(network, sender, row[CYCLES], row[DEADLINE] - wait),
+        row[CYCLES] / device.cpu,
+    )
+    energy = compute_energy(network.population.groups[device.group].gamma, row[CYCLES], speed)
+    is_paid = covers(network.state[0].charge, energy)
+    places[place, policies.LATENCY], places[place, policies.CPU] = 0.0, device.cpu
+    places[place, policies.JOBS], places[place, policies.LEAST_TIME] = device.jobs, least
+    places[place, policies.BACKLOG] = max(device.free_at - now, 0.0)
+    places[place, policies.LOAD] = (wait + least) / row[DEADLINE] if is_paid else math.inf
+    places[place, policies.ENERGY] = energy if is_paid else math.inf
 
 
 @kernel

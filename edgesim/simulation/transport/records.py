@@ -15,8 +15,10 @@ NONE = -1  # the end of a list; no link, trip or server
 
 # A trip's stages. A task that stays at home uploads as part of COMPUTE, in one job.
 UPLOAD, FORWARD, COMPUTE, RETURN, DELIVER, ON_DEVICE, MESSAGE = range(7)
+ON_LINK = 7  # an UPLOAD on a device's own link
 # Its phases within a stage.
 FREE, STARTING, ON_SERVER, SENDING, WAITING = range(5)
+QUEUED = 5  # on its device, until its upload may start
 
 # What is foreseen of a task's result. Each site lists those of its devices, by their `end`.
 PLAN = np.dtype(
@@ -36,13 +38,18 @@ TRIP = np.dtype(
         *fields(np.int64, "stage", "phase", "next_free"),
         ("plan", PLAN),
         ("sender", np.int64),  # its device in the population, if that is there
+        ("partner", np.int64),  # the other part of a task that is split
+        *fields(np.float64, "bits", "cycles", "power", "snr"),  # the whole task's, as it came
+        ("uploading", np.bool_),  # on the shared band, and its device waits to hear of the end
+        ("paid", np.float64),  # the joules that the battery has given for that
+        *fields(np.int32, "upload_before", "upload_after"),  # in its device's queue
         ("channel", np.float64),  # the task's gain, over its device's mean gain if that can change
         ("airtime", np.float64),  # seconds that its result needs of the whole downlink
         ("pace", np.float64),  # cycles per second that it is expected to add to its place
         ("expected", np.bool_),  # it counts among the jobs that are coming there
         *fields(np.int64, "source", "target", "first_hop"),  # of the transfer
         *fields(np.float64, "latency", "capacity"),  # of its path
-        # Bits as of that time, and bit/s. On a device: its watts, from that time on.
+        # Bits as of that time, and bit/s. On a device or its link: its watts, from that time on.
         *fields(np.float64, "left", "rate", "since"),
         ("end", np.float64),  # of the phase
         ("turn", np.int64),  # of that event, among those of the same instant
@@ -110,6 +117,9 @@ STATE = np.dtype(
         *fields(np.int64, "policy", "reach"),
         *fields(np.int64, "next_double", "generator"),  # the addresses for the policy's draws
         *fields(np.int64, "offered", "chosen"),  # rows of the table of places, and Python's choice
+        *fields(np.float64, "fraction", "speed", "power"),  # of that choice; 0 is no choice
+        *fields(np.float64, "charge", "snr"),  # as Python is told them; NaN without a radio
+        ("minds_uploads", np.bool_),  # some devices wait to hear of their uploads' ends
         # Cycles whose speed was seen; the same times its square's needless part, in cores.
         *fields(np.float64, "watched", "haste"),
         *fields(np.int64, "free_trip", "free_hop", "free_hops"),  # two lists, and a count

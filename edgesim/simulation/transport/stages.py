@@ -18,6 +18,7 @@ from edgesim.simulation.transport.deadlines import (
     show_deadline,
     transfer_time,
 )
+from edgesim.simulation.transport.device import end_upload
 from edgesim.simulation.transport.paths import add_hop, clear_path, is_cut, lay_path, lay_tree
 from edgesim.simulation.transport.records import (
     COMPUTE,
@@ -27,7 +28,9 @@ from edgesim.simulation.transport.records import (
     MESSAGE,
     NONE,
     ON_DEVICE,
+    ON_LINK,
     ON_SERVER,
+    QUEUED,
     RETURN,
     SENDING,
     STARTING,
@@ -60,6 +63,11 @@ def play(network: Network, slot: int, now: float) -> int:
         _propagate(network, slot, now)
     elif trip.phase == WAITING:
         _end_stage(network, slot, now)
+    elif trip.phase == QUEUED:
+        trip.job.lost_to_uplink = now - trip.job.task.arrival
+        if trip.job.overdue or trip.job.final > now + tolerance(trip.job) or _is_empty(trip):
+            return int(trip.job.task.server)
+        _miss_deadline(network, slot, now)
     elif trip.stage != COMPUTE:
         _start_transfer(network, slot, now)
     elif trip.job.overdue or not trip.job.task.cycles or trip.job.final > now + tolerance(trip.job):
@@ -71,17 +79,23 @@ def play(network: Network, slot: int, now: float) -> int:
 
 @kernel
 def enter(network: Network, slot: int, job: Record, server: Record, wait: float) -> None:
-    """Write the job of a task that has come to its place, `wait` seconds before an epoch."""
+    """Write the job of a task that has come to a server, `wait` seconds before an epoch."""
     trip = network.trips[slot]
     copy_record(trip.job, job)
+    trip.phase = ON_SERVER
+    _rest(network, slot)
+    if job.bits:  # it has waited on its device
+        wait += job.bits / job.rate
+    if trip.stage == UPLOAD:
+        show_deadline(job, server.now, wait, job.final - job.latest, math.inf)
+        return
     _stop_expecting(network, trip)
-    job.cycles, trip.phase = job.task.cycles, ON_SERVER
+    job.cycles = job.task.cycles
     job.onward = job.computed_by = 0.0
     measure_needs(job, server)
     site, airtime = _serving(network, trip, server.now)
     back = transfer_time(measure(network, site, job.task.ran_on), job.task.result) + airtime
     show_deadline(job, server.now, wait + job.cycles / server.max_speed, back, trip.plan.margin)
-    _rest(network, slot)
 
 
 @kernel
@@ -127,28 +141,56 @@ def reroute(network: Network, now: float) -> None:
 @kernel
 def close(network: Network, slot: int, tasks: Records, now: float) -> int:
     """After each event: free the trip if it has ended. Returns DELIVERED, NETWORK_FULL or 0."""
-    state, trip, news = network.state[0], network.trips[slot], 0
-    if trip.phase == FREE:
+    state, trip = network.state[0], network.trips[slot]
+    if trip.phase != FREE:
+        return lacks_room(network)
+    _stop_expecting(network, trip)
+    _rest(network, slot)
+    if trip.stage != MESSAGE:
+        _end_part(network, trip, now)
+        if trip.partner != NONE:
+            if network.trips[trip.partner].phase != FREE:
+                return lacks_room(network)  # its record is kept until the other part has ended
+            slot = _join_parts(network, trip.partner if trip.stage == ON_DEVICE else slot)
+            trip = network.trips[slot]
         task = trip.job.task
-        if trip.stage != MESSAGE:
-            task.finish = state.last_end = now
-            note_violation(state, trip.job)
-            copy_record(task, tasks[task.id % len(tasks)])
-            forget_result(network, trip)
-        if trip.stage == ON_DEVICE:
-            network.population.devices[trip.sender].jobs -= 1
-        _stop_expecting(network, trip)
-        _rest(network, slot)
-        trip.next_free, state.free_trip, state.ended = state.free_trip, slot, slot
-        news = DELIVERED if trip.job.watched else 0
-    return news | lacks_room(network)
+        task.bits, task.cycles, task.power, task.snr = trip.bits, trip.cycles, trip.power, trip.snr
+        task.finish = state.last_end = now
+        note_violation(state, trip.job)
+        copy_record(task, tasks[task.id % len(tasks)])
+    trip.next_free, state.free_trip, state.ended = state.free_trip, slot, slot
+    return (DELIVERED if trip.job.watched else 0) | lacks_room(network)
+
+
+@kernel
+def _end_part(network: Network, trip: Record, now: float) -> None:
+    forget_result(network, trip)
+    if trip.stage == ON_DEVICE:
+        network.population.devices[trip.sender].jobs -= 1
+        trip.job.task.local_end = now
+    elif trip.partner != NONE:
+        trip.job.task.offload_end = now
+
+
+@kernel
+def _join_parts(network: Network, slot: int) -> int:
+    """Add the device's part to the one that was sent, and free it. The worse outcome holds."""
+    state, other = network.state[0], network.trips[slot].partner
+    task, local = network.trips[slot].job.task, network.trips[other].job.task
+    if local.outcome > task.outcome:
+        task.outcome, task.cause, task.bcfl_share = local.outcome, local.cause, math.nan
+    task.comp_energy += local.comp_energy
+    task.local_energy, task.local_end = local.comp_energy, local.local_end
+    network.trips[other].next_free, state.free_trip = state.free_trip, other
+    return slot
 
 
 @kernel
 def lacks_room(network: Network) -> int:
-    """NETWORK_FULL unless there is a free trip, and there are hops for the longest path."""
+    """NETWORK_FULL unless there are two free trips, and there are hops for the longest path."""
     state = network.state[0]
-    return NETWORK_FULL if state.free_trip == NONE or state.free_hops <= state.sites else 0
+    has_trips = state.free_trip != NONE and network.trips[state.free_trip].next_free != NONE
+    return 0 if has_trips and state.free_hops > state.sites else NETWORK_FULL
 
 
 @kernel
@@ -163,8 +205,13 @@ def _end_stage(network: Network, slot: int, now: float) -> None:
     trip = network.trips[slot]
     job, task, stage = trip.job, trip.job.task, trip.stage
     clear_path(network, trip)
+    if trip.uploading:
+        end_upload(network, slot, job, now)
     if stage == DELIVER:
         _bill_downlink(network, trip)
+    elif stage == ON_LINK:
+        bill(network.state[0], job, task.comm_energy)
+        stage, task.upload_end = UPLOAD, math.nan if task.outcome > LATE else now
     elif stage == ON_DEVICE:
         bill(network.state[0], job, task.comp_energy)
     if task.outcome > LATE:  # given up
@@ -179,7 +226,7 @@ def _end_stage(network: Network, slot: int, now: float) -> None:
             trip.source, trip.target = task.server, task.ran_on
             job.bcfl_cpu_before = 0.0  # it did not want its home's CPU
         elif stage == FORWARD:
-            task.forward_end = now
+            task.forward_end = now if trip.source != trip.target else math.nan
         elif stage == COMPUTE:
             trip.source, trip.left = task.ran_on, task.result
             if not job.overran:
@@ -233,6 +280,8 @@ def _miss_deadline(network: Network, slot: int, now: float) -> None:
         progress(network, trip, now)
     if trip.stage == DELIVER:
         job.lost_to_downlink += tolerance(job)
+    elif trip.phase == QUEUED or trip.stage == ON_LINK:
+        job.lost_to_uplink = now - job.task.arrival
     else:
         job.lost_to_link += tolerance(job)
     blame_missed_deadline(job, now, 0.0, 0.0)
@@ -259,7 +308,7 @@ def _give_up(trip: Record, cause: int) -> None:
 def _serving(network: Network, trip: Record, now: float) -> tuple[int, float]:
     """The server that a result would be delivered by now, and its bare seconds on the downlink."""
     site, gain = trip.job.task.server, 1.0
-    if is_positioned(network, trip.sender):
+    if is_positioned(network, trip.sender) and not trip.job.watched:  # else its home was given
         site, gain = serving(network.population, network.cells, trip.sender, now)
     return site, downlink_time(network.nodes[site], trip.job.task.result, gain * trip.channel)
 
@@ -281,6 +330,11 @@ def _stop_expecting(network: Network, trip: Record) -> None:
         place.coming_bits = kept * (place.coming_bits - task.bits)
         place.coming_cycles = kept * (place.coming_cycles - task.cycles)
         place.coming_pace = kept * (place.coming_pace - trip.pace)
+
+
+@kernel
+def _is_empty(trip: Record) -> bool:
+    return bool(trip.job.bits == 0.0 and trip.job.task.cycles == 0.0)
 
 
 @kernel

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 
 from allocators.loading.registry import BUILT_IN, PAPERS_SOLVERS, PLACERS
-from edgesim.advice.comparability import doubts, stretched_rounds
+from edgesim.advice.comparability import doubts, hasty_devices, stretched_rounds
 from edgesim.results.estimates import Figures
 from edgesim.scenario import Scenario
 from edgesim.studies.experiments.plan import Plan, Run
@@ -32,7 +32,8 @@ _NEXT_EPOCH = (
 def cautions(plan: Plan, finished: Mapping[Run, Figures] | None = None) -> list[str]:
     """In sentences. Before any run has `finished`, a policy is taken to forward what it may."""
     found = [f"{_opened(text)}." for text in doubts(plan.scenarios)]
-    found += stretched_rounds(plan.scenarios) if finished is not None else []
+    if finished is not None:
+        found += [*stretched_rounds(plan.scenarios), *hasty_devices(plan.scenarios)]
     forwarded = _foreseen(plan) if finished is None else _counted(plan, finished)
     names: dict[str, list[str]] = {}
     cases: dict[str, list[tuple[Scenario, float]]] = {}

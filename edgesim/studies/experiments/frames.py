@@ -18,7 +18,7 @@ _AFTER_FOLDER = tuple(
 )
 _LAST = tuple(
     """causes_queue stages_delay totals_delay groups_ totals_groups_ bcfl_participants bcfl_forged
-    bcfl_forks""".split()
+    bcfl_forks causes_uplink causes_battery causes_placer batteries_""".split()
 )
 
 

@@ -17,7 +17,7 @@ from edgesim.scenario.document import plain
 from edgesim.scenario.keys.settings import ROLES
 from edgesim.scenario.overrides import key_by_key, steps_of
 from edgesim.workload import Workload
-from edgesim.workload.columns import ARRIVAL, SENDER
+from edgesim.workload.columns import ARRIVAL, SENDER, WEIGHT
 
 # These act on a task only once it has come.
 _OF_DECISIONS = ("policy", *(role.table for role in ROLES))
@@ -107,10 +107,10 @@ def _first_to_change(
 
 
 def _tasks_of(scenario: Scenario, seed: int) -> object:
-    """Without the rounding of times, and without whether a device has a CPU of its own."""
+    """Without the rounding of times, their weights, and what a device has of its own."""
     digest = hashlib.sha256()
     for chunk in Workload(load(scenario, {"seed": seed})).chunks():
-        tasks = np.delete(chunk, SENDER, axis=1)
+        tasks = np.delete(chunk, [SENDER, WEIGHT], axis=1)
         tasks[:, ARRIVAL] = tasks[:, ARRIVAL].astype(np.float32)
         digest.update(tasks.tobytes())
     return scenario.seed, scenario.warmup, scenario.horizon, digest.digest()

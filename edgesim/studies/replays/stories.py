@@ -93,12 +93,17 @@ def _task(columns: Columns, row: int) -> Task:
 
 def _story(scenario: Scenario, hosts: list[str], task: Task, log: Records) -> Story:
     stages = []
+    linked = (own for own in scenario.settings.sources if own.uplink)
+    on_link = any(task["group"] in scenario.groups_of(own) for own in linked)
     for stage in _stages(task, hosts):
+        if on_link and stage.name == "upload":
+            stage = stage.model_copy(update={"name": "uplink"})
         if stage.name in ("upload", "compute"):
             own_server = log[log["server"] == hosts.index(stage.server)]
             stage = _with_shares(stage, scenario, task, own_server)
         stages.append(stage)
-    return Story(**task, energy=task["comm_energy"] + task["comp_energy"], stages=tuple(stages))
+    known = {**task, "deadline": task["deadline"] if task["deadline"] < math.inf else None}
+    return Story(**known, energy=task["comm_energy"] + task["comp_energy"], stages=tuple(stages))
 
 
 def _stages(task: Task, hosts: list[str]) -> Iterator[Stage]:
@@ -111,6 +116,15 @@ def _stages(task: Task, hosts: list[str]) -> Iterator[Stage]:
         served = next((end for end in ends if math.isclose(end, served, rel_tol=1e-12)), served)
         yield from _stages({**task, "finish": served, "delay": 0.0}, hosts)
         yield Stage(name="delay", server="", start=served, end=finish, complete=True)
+        return
+    if not math.isnan(sent_until := task.get("offload_end", math.nan)):  # it was split
+        is_back = finished or task["cause"] == "device"
+        outcome = "on_time" if is_back and not math.isnan(task["compute_end"]) else "dropped"
+        yield from _stages(
+            {**task, "offload_end": math.nan, "finish": sent_until, "outcome": outcome}, hosts
+        )
+        ran = finished or task["cause"] != "device"
+        yield Stage(name="device", server=DEVICE, start=start, end=task["local_end"], complete=ran)
         return
     if task["ran_on"] not in hosts:
         yield Stage(name="device", server=DEVICE, start=start, end=finish, complete=finished)
@@ -142,8 +156,9 @@ def _with_shares(stage: Stage, scenario: Scenario, task: Task, log: Records) -> 
     held = [np.bincount(epoch, share * jobs, len(times)) for jobs in (own, others, log["bcfl"])]
     edges = np.r_[stage.start, times.clip(min=stage.start), stage.end]
     parts = np.column_stack([np.zeros(3), np.array(held)])
-    whole = full_rate(spec.bandwidth, task["snr"]) if sending else spec.cpu
-    work = task["bits" if sending else "cycles"]
+    softer = task.get("sent_power", task["power"]) / task["power"] if task["power"] else 1.0
+    whole = full_rate(spec.bandwidth, task["snr"] * softer) if sending else spec.cpu
+    work = task["bits" if sending else "cycles"] * task.get("fraction", 1.0)
     done = min(whole * (parts[0] @ np.diff(edges)) / work, 1.0) if work else 1.0
     rivals = np.unique(log["id"][others & (share > 0) & (np.diff(edges)[1:][epoch] > 0)])
     alone = work / (whole if sending else spec.max_speed)

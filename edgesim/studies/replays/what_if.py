@@ -4,7 +4,7 @@ import math
 import warnings
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
-from functools import partial
+from functools import partial, reduce
 from typing import Any, TypeVar
 
 import numpy as np
@@ -18,12 +18,17 @@ from edgesim.results.shared_radios import OVERLAP
 from edgesim.scenario import Scenario, load
 from edgesim.scenario.hardware import UNLIMITED, Hardware
 from edgesim.scenario.keys.fields import Section
+from edgesim.scenario.keys.values import doubled
 from edgesim.simulation.records import ON_TIME
 from edgesim.workload.routing import chooses_freely
 
 Variants = Iterator[tuple[str, Scenario]]  # by the name of the change
 Keys = TypeVar("Keys", bound=Section)
-
+_OF_DEVICES = {
+    "device": ["local.cpu"],
+    "uplink": ["uplink"],
+    "battery": ["battery.capacity", "battery.harvest"],
+}
 
 # Each a second or two. They are counts and not times, so that a seed always gives the same files.
 _MOST_EFFORT, _MOST_SERVER_ROUNDS = 25, 2000
@@ -130,15 +135,18 @@ def _of_links(scenario: Scenario) -> Variants:
 
 def _of_the_rest(scenario: Scenario, placed: Mapping[str, int]) -> Variants:
     """A policy that chooses freely may take a place that it shunned, once that is faster."""
-    policy, groups = scenario.policy, scenario.settings.devices
+    policy, settings = scenario.policy, scenario.settings
     free = chooses_freely(policy.placement)
     if scenario.cloud and (free or placed["cloud"]):
         yield "cloud", replace(scenario, cloud=_twice_the_cpu(scenario.cloud))
-    if any(group.local for group in groups) and (free or placed["device"]):
-        faster = [
-            g.model_copy(update={"local": g.local and _twice("cpu", g.local)}) for g in groups
-        ]
-        yield "device", _with_settings(scenario, devices=tuple(faster))
+    for change, keys in _OF_DEVICES.items():
+        is_used = change != "device" or free or placed["device"]
+        if is_used and any(getattr(own, keys[0].partition(".")[0]) for own in settings.sources):
+            sources = {
+                kind: tuple(reduce(_twice_within, keys, own) for own in getattr(settings, kind))
+                for kind in ("devices", "traces")
+            }
+            yield change, _with_settings(scenario, **sources)
     if policy.epoch:
         shorter = policy.model_copy(update={"epoch": policy.epoch / 2})
         yield "epoch", _with_settings(scenario, policy=shorter)
@@ -156,8 +164,18 @@ def _with_servers(scenario: Scenario, change: Callable[[Hardware], Hardware]) ->
 
 
 def _twice(key: str, table: Keys) -> Keys:
-    value = getattr(table, key)
-    return table.model_copy(update={key: value and 2 * value})
+    return table.model_copy(update={key: doubled(getattr(table, key))})
+
+
+def _twice_within(table: Keys, key: str) -> Keys:
+    """By a key that may be one of an inner table."""
+    outer, _, inner = key.partition(".")
+    own = getattr(table, outer)
+    return (
+        table.model_copy(update={outer: own and _twice(inner, own)})
+        if inner
+        else _twice(key, table)
+    )
 
 
 def _twice_the_cpu(spec: Hardware) -> Hardware:

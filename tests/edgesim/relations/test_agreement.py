@@ -20,7 +20,7 @@ def figures_in(row):
     return row.tasks, row.on_time, row.energy_total
 
 
-@pytest.mark.parametrize("seed", [*range(6), 20, 21, 30])
+@pytest.mark.parametrize("seed", [*range(6), 20, 21, 30, 39])
 def test_each_row_of_an_experiment_is_the_run_that_it_names(seed, folder):
     scenario = edgesim.load(written(system(seed), folder))
     compared = edgesim.compare(scenario, ["edf", "lookahead"], **ONCE).runs
@@ -69,7 +69,7 @@ def test_a_trial_of_a_search_is_the_run_at_its_value(seed, folder):
         assert row.violation_rate == pytest.approx(alone["violation_rate"])
 
 
-@pytest.mark.parametrize("seed", [*range(10), 20, 21, 23, 28, 29])
+@pytest.mark.parametrize("seed", [*range(10), 20, 21, 23, 28, 29, 39, 40])
 def test_an_agent_that_follows_the_placer_pays_for_the_same_run(seed, unchanged, folder):
     episode = follow(PlacementEnv(written(system(seed), folder), violation_price=50))
     summary = unchanged(seed)[0]
@@ -79,7 +79,7 @@ def test_an_agent_that_follows_the_placer_pays_for_the_same_run(seed, unchanged,
     assert max(episode.rewards) <= 1e-9
 
 
-@pytest.mark.parametrize("seed", [*range(4), 20, 21, 28])
+@pytest.mark.parametrize("seed", [*range(4), 20, 21, 28, 37])
 def test_an_agent_that_follows_the_allocator_plays_the_same_run(seed, unchanged, folder):
     """Actions are in single precision, which only a rule that leaves time to spare can afford."""
     keys = {"allocator": ("equal", "edf")[seed % 2], "late": "drop"}

@@ -15,7 +15,7 @@ from tests.support.systems import (
     trace_of,
 )
 
-SEEDS = range(36)
+SEEDS = range(44)
 
 
 def assert_same(first, second, tolerance, joule=1.0):
