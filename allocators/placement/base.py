@@ -235,8 +235,7 @@ def _row_of(answer: object, places: Sequence[Place]) -> int:
     if isinstance(name, str) and name in names:
         return names.index(name)
     offered = ", ".join(map(repr, names[:12])) + (", ..." if len(names) > 12 else "")
-    if isinstance(name, str) and name == "device":
-        raise ValueError("chose 'device', which it was not offered, as that has no `local` CPU")
     if isinstance(name, str):
+        offered += ", as its device has no `local` CPU" if name == "device" else ""
         raise ValueError(f"chose {name!r}, which it was not offered; the places were {offered}")
     raise ValueError(f"returned {answer!r:.60}; return one of the places or its name: {offered}")

@@ -9,7 +9,7 @@ import simpy
 from edgesim.consortium.catch_up import CatchUp
 from edgesim.consortium.members import Member, Members, Steps
 from edgesim.consortium.plan import PATIENCE, STUBBORN, Timetable
-from edgesim.consortium.protocols.view import Decision, View
+from edgesim.consortium.protocols.view import Agreed, View
 from edgesim.consortium.rounds import Hold, Round
 from edgesim.consortium.timing import Timing
 from edgesim.consortium.updates import Updates
@@ -33,7 +33,7 @@ class Succession:
         self._incumbent = members.all[0]  # the leader of the latest view, or next in rotation
         self._vacated = math.inf  # when a crash ended its term
         self._view: View | None = None  # the latest
-        self._last: Decision | None = None
+        self._last: Agreed | None = None
 
     def play(self, round_: Round) -> Steps[None]:
         """Run one round."""
@@ -169,7 +169,7 @@ class Succession:
         if playing.is_alive:
             playing.interrupt()
 
-    def _wind_up(self, view: View, decision: Decision) -> Steps[None]:
+    def _wind_up(self, view: View, decision: Agreed) -> Steps[None]:
         """The next view does not wait for the far, the slow or the dead to commit."""
         yield self._clock.at(decision.known.max(initial=0.0, where=np.isfinite(decision.known)))
         if crossing := [transfer for transfer in view.transfers if not transfer.processed]:

@@ -99,7 +99,7 @@ class Recording:
         return with_hindsight(summary, curve)
 
     def _take(self, records: Records) -> None:
-        tasks = task_columns(records, self.engine.network is not None)
+        tasks = task_columns(records, self.engine.scenario.links is not None)
         self._totals.add(tasks)
         self._write("tasks", self.names.columns(tasks))
 

@@ -9,10 +9,10 @@ from numpy.typing import NDArray
 
 from allocators.core.physics import GRACE
 from allocators.core.problem import Labels
-from allocators.loading.roles import PLACERS
 from edgesim.network.graph import DEVICE
 from edgesim.results.columns import Columns, Names
 from edgesim.scenario import Scenario
+from edgesim.scenario.checks import has_radio
 from edgesim.simulation.meters import Meters, Traffic
 from edgesim.simulation.records import (
     CAUSES,
@@ -48,11 +48,11 @@ def task_columns(records: Records, with_devices: bool = True) -> TaskColumns:
 def further_columns(scenario: Scenario) -> list[str]:
     """Those that tasks.csv has only if the scenario has their keys."""
     delays = any(source.delay is not None for source in scenario.settings.services)
-    sources, placement = scenario.settings.sources, scenario.policy.placement
+    sources, is_placed = scenario.settings.sources, scenario.links is not None
     has = {"delay": delays, "measured": scenario.is_measured}
     has["weight"] = any(source.weight is not None for source in sources)
-    has |= dict.fromkeys(_OF_DEVICES, placement != "home" and any(own.local for own in sources))
-    has["sent_power"] = placement not in PLACERS.built_in
+    has |= dict.fromkeys(_OF_DEVICES, is_placed and any(own.local for own in sources))
+    has["sent_power"] = is_placed and any(has_radio(scenario, own) for own in sources)
     return [name for name in has if has[name]]
 
 

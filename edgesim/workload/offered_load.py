@@ -87,10 +87,11 @@ class _Offered:
         self.by_group = np.zeros((3, groups), dtype=np.int64)
         self._work = np.zeros((2, len(specs), PARTS))  # seconds of band, and of CPU
         self.crowd = 0
-        self._uplinks = np.zeros(1)  # by sender, and last for those that are none
-        if any(source.uplink for source in scenario.settings.sources):
-            groups, devices, *_ = population_of(scenario, members_of(scenario))
-            self._uplinks = np.append(groups["uplink"][devices["group"]], 0.0)
+        self._uplinks = self._clocks = np.zeros(1)  # by sender, and last for those that are none
+        if any(source.uplink or source.local for source in scenario.settings.sources):
+            kinds, devices, *_ = population_of(scenario, members_of(scenario))
+            self._uplinks = np.append(kinds["uplink"][devices["group"]], 0.0)
+            self._clocks = np.append(devices["cpu"] * (scenario.policy.placement != "home"), 0.0)
         self._due, self._homes = np.empty(0), np.empty(0, np.intp)  # of the tasks not yet due
         self._open = np.zeros(len(specs), np.int64)  # their number at each home
         self._round = np.zeros((2, len(specs)))  # the same for one server's part in a round
@@ -115,6 +116,9 @@ class _Offered:
             np.add.at(work.reshape(-1), server * PARTS + part, seconds)
         alone = airtime + on_link + tasks[:, CYCLES] / self._max_speed[server]
         too_slow = alone > tasks[:, DEADLINE] * (1 + GRACE)
+        if self._clocks.any():  # its device may be quick enough
+            clock = self._clocks[tasks[:, SENDER].astype(np.intp)]
+            too_slow &= tasks[:, CYCLES] >= clock * tasks[:, DEADLINE]
         too_large = tasks[:, BITS] > self._storage[server]
         members: list[NDArray[np.intp]] = [group, group[too_slow], group[too_large]]
         for counts, indices in zip(self.by_group, members, strict=True):

@@ -138,6 +138,7 @@ def test_calls_keep_their_arguments(name):
 @pytest.mark.parametrize("name", ATTRIBUTES)
 def test_classes_keep_their_attributes(name):
     kind = pkgutil.resolve_name(name)
+    kind = kind if isinstance(kind, type) else type(kind)
     assert set(ATTRIBUTES[name].split()) <= {*dir(kind), *inspect.get_annotations(kind)}
 
 

@@ -10,6 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from allocators import Problem
+from allocators.core.problem import GROUP
 from edgesim.errors import InputError
 from edgesim.problem_file import read_problem, write_problem
 from tests.support.p2_oracle import generated, rebuilt
@@ -30,7 +31,8 @@ def read(tmp_path):
 
 
 def assert_same(one, other):
-    for name in Problem.__slots__:
+    assert np.array_equal(one._table[:GROUP], other._table[:GROUP])  # the next rows index names
+    for name in {*Problem.__slots__, "group", "device", "weight"} - {"_labels", "_table"}:
         assert np.array_equal(getattr(one, name), getattr(other, name)), name
 
 
@@ -125,3 +127,11 @@ def test_any_value_gives_a_problem_or_a_clear_error(read, key, value, server, jo
     ):
         with contextlib.suppress(InputError):
             assert np.isfinite(read(json.dumps(document)).airtime).all()
+
+
+def test_groups_devices_and_weights_are_saved(tmp_path):
+    jobs = {"bits": 1, "cycles": 1, "deadline": 1, "power": 1, "snr": 1, "weight": [2, 1]}
+    problem = Problem(bandwidth=1, cpu=1, gamma=1, group=["b", "a"], device="7", **jobs)
+    write_problem(problem, tmp_path / "saved.json")
+    assert_same(problem, again := read_problem(tmp_path / "saved.json"))
+    assert (again.group.tolist(), again.device.tolist()) == (["b", "a"], ["7", "7"])

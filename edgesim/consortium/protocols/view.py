@@ -26,7 +26,7 @@ _MOST_VOTERS_APART = 32
 Post = Callable[[int, Floats], None]  # takes a message's sender, and when it reaches each server
 
 
-class Decision(NamedTuple):
+class Agreed(NamedTuple):
     """A block that one server has committed. By the `known` times, each other one can too.
 
     The messages that sufficed for the first have all been sent, and no path is longer than the
@@ -56,7 +56,7 @@ class View(ABC):
     plan: Timetable
     stalls: int  # earlier views of this round that ran out of time under a live leader
     vacated: float = math.inf  # when a crash ended the leader's term; it does nothing from then on
-    decision: Decision | None = None
+    decision: Agreed | None = None
     needs_leader: bool = True  # the view cannot succeed without it
     hold: Hold = Hold("")  # noqa: RUF009 - what the view is waiting for
     closed: bool = False
@@ -185,7 +185,7 @@ class View(ABC):
         self.members.commit(member, proposal, self.leader)
         if not self.decision:
             known = self.clock.now + self.routes.paths.delays[member.index] + self.round.rounding
-            self.decision = Decision(proposal.block, known)
+            self.decision = Agreed(proposal.block, known)
             if not self._decided.triggered:
                 self._decided.succeed()
 

@@ -24,7 +24,7 @@ def detail_sections(pool: Sequence[PooledRuns], findings: Sequence[Finding]) -> 
     return [
         Chapter("Why deadlines were missed", [*about("cause"), *_why(pool)]),
         Chapter("Where and when", [*about("spot"), *_where(pool)]),
-        Chapter("Places, stages and links", [*about("places"), *_ways(pool)]),
+        Chapter("Places, stages and links", [*about("places", "batteries"), *_ways(pool)]),
         Chapter("The worst tasks", _worst(pool)),
         Chapter("Latency", [*about("latency"), *latency]),
         Chapter(
