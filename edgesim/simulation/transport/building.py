@@ -40,6 +40,7 @@ def new_network(scenario: Scenario, given: Links) -> Network:
         routes=np.zeros(2 ** math.ceil(math.log2(2 * routes)), ROUTE),
         steps=np.empty(4 * routes + sites, np.int64),
         heap=np.empty((len(links) + 1, 2)),
+        levels=new_calendar(len(links)),
         queue=np.empty(len(links) + 1, np.int64),
         places=np.empty((sites + 2, COLUMNS)),
         population=population_of(scenario, members_of(scenario)),
@@ -95,6 +96,7 @@ def _links(given: Links, sites: int) -> Records:
     for key in "latency", "capacity":
         both[key] = np.tile(getattr(given, key), 2)[order]
     down["tail"] = down["head"] = np.arange(sites)
+    links["level"] = math.inf
     down["capacity"], down["twin"], links["up"], links["first_hop"] = 1.0, NONE, True, NONE
     return links
 

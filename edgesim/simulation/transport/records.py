@@ -51,9 +51,11 @@ TRIP = np.dtype(
         *fields(np.float64, "latency", "capacity"),  # of its path
         # Bits as of that time, and bit/s. On a device or its link: its watts, from that time on.
         *fields(np.float64, "left", "rate", "since"),
+        *fields(np.int64, "freed", "settled"),  # the last sharing that lifted its cap, and set it
+        ("bottleneck", np.int64),  # the link that holds it at its rate
+        ("unrecorded", np.float64),  # bits that its links have yet to count
         ("end", np.float64),  # of the phase
         ("turn", np.int64),  # of that event, among those of the same instant
-        *fields(np.int64, "stamp", "settled"),  # the last sharing that found it, and that set it
     ],
     align=True,
 )
@@ -73,6 +75,7 @@ LINK = np.dtype(
         ("first_hop", np.int64),
         *fields(np.int64, "stamp", "unsettled"),  # while rates are shared out, or a tree is laid
         ("room", np.float64),
+        ("level", np.float64),  # no transfer whose bottleneck it is has a lower rate
         *fields(np.float64, "load", "memory", "as_of"),  # a fading average, its span and its time
         *fields(np.float64, "mec_bits", "bcfl_bits"),  # between the warm-up and the horizon
     ],
@@ -125,7 +128,8 @@ STATE = np.dtype(
         *fields(np.int64, "free_trip", "free_hop", "free_hops"),  # two lists, and a count
         ("ended", np.int64),  # the trip that DELIVERED is about
         *fields(np.int64, "booked", "counted"),  # events, and those that the loop's steps include
-        ("stamp", np.int64),
+        *fields(np.int64, "stamp", "reach_left"),  # of the present sharing; the latter in hops
+        ("sending", np.int64),  # transfers on limited links
         *fields(np.int64, "source", "search", "heaped"),  # of the search that can be continued
         *fields(np.int64, "era", "routes", "steps"),  # of the kept routes, and the room they take
         ("shortest", np.float64),  # the least length of a link, as the search counts it
@@ -146,7 +150,8 @@ class Network(NamedTuple):
     routes: Records
     steps: Indices
     heap: Floats  # of the search: distance and node
-    queue: Indices  # of links while rates are shared out, and of nodes while places are listed
+    levels: Records  # a calendar of links by their level, while rates are shared out
+    queue: Indices  # of nodes while places are listed
     places: Floats  # the table of those that the newest task is offered
     population: Population
     cells: SiteTree

@@ -1,7 +1,9 @@
 """Transfers on links, at max-min fair rates.
 
-When one starts or ends, only those that share a link with it, directly or through others, get new
-rates. Unlimited links tie no transfers together.
+Rates come from progressive filling: a level rises, and each link that fills holds its transfers at
+that level, as their *bottleneck*. When a transfer starts or ends, the filling is played again only
+for the links that the change reaches. On those, a transfer that is held elsewhere keeps its old
+rate as a cap. Unlimited links tie no transfers together.
 """
 
 import math
@@ -13,7 +15,8 @@ from edgesim.simulation.records import CLOCK_ROUNDING, Record
 from edgesim.simulation.transport.records import DELIVER, MESSAGE, NONE, Network
 
 _RANK = NORMAL // 2  # after faults, and before the servers' and the arrivals' events
-_MANY_LINKS = 100  # fewer are shared out in no time
+_HOPS_A_LINK = 4  # that a change may reach before it is cheaper to start afresh
+_SAME = 1e-13  # of a rate: a smaller change is rounding, and goes no further
 
 
 @kernel
@@ -45,7 +48,9 @@ def _move_alarm(network: Network, slot: int, end: float, now: float) -> None:
 def join(network: Network, slot: int, now: float) -> None:
     """Start to send what is `left`, on a path with a limited link."""
     trip, hops = network.trips[slot], network.hops
-    trip.rate, trip.since, index = 0.0, now, trip.first_hop
+    trip.rate, trip.since, trip.unrecorded, index = 0.0, now, 0.0, trip.first_hop
+    trip.bottleneck = NONE
+    network.state[0].sending += 1
     while index != NONE:
         hop = hops[index]
         link = network.links[hop.link]
@@ -63,6 +68,8 @@ def leave(network: Network, slot: int, now: float) -> None:
     """Stop sending. The trip keeps its path."""
     trip, hops = network.trips[slot], network.hops
     progress(network, trip, now)
+    count_bits(network, trip, trip.unrecorded)
+    network.state[0].sending -= 1
     index = trip.first_hop
     while index != NONE:
         hop = hops[index]
@@ -75,6 +82,7 @@ def leave(network: Network, slot: int, now: float) -> None:
             if hop.after_on_link != NONE:
                 hops[hop.after_on_link].before_on_link = hop.before_on_link
             link.transfers -= hop.copies
+            link.level = link.level if link.transfers else math.inf
         index = hop.next
     _share_out(network, trip, now)
 
@@ -86,7 +94,7 @@ def progress(network: Network, trip: Record, now: float) -> None:
     if seconds <= 0.0:
         return
     counted = max(min(now, state.horizon) - max(trip.since, state.warmup), 0.0)
-    count_bits(network, trip, trip.rate * counted)
+    trip.unrecorded += trip.rate * counted
     trip.left, trip.since = max(trip.left - trip.rate * seconds, 0.0), now
     if trip.stage == DELIVER:
         trip.job.lost_to_downlink += seconds * (1.0 - trip.rate)
@@ -109,68 +117,151 @@ def count_bits(network: Network, trip: Record, bits: float) -> None:
 
 @kernel
 def _share_out(network: Network, changed: Record, now: float) -> None:
-    """Progressive filling: the link with the least room for each sets its transfers' rate."""
-    count, links, queue = _gather(network, changed), network.links, network.queue
-    while True:
-        if count > _MANY_LINKS:
-            heed_signals()
-        tightest, rate, kept = NONE, math.inf, 0
-        for place in range(count):
-            link = links[queue[place]]
-            if link.unsettled:
-                queue[kept], kept = queue[place], kept + 1
-                if link.room / link.unsettled < rate:
-                    tightest, rate = queue[place], link.room / link.unsettled
-        if tightest == NONE:
-            return
-        count, index = kept, links[tightest].first_hop
-        while index != NONE:
-            _settle(network, network.hops[index].trip, rate, now)
-            index = network.hops[index].after_on_link
+    """Follow a change as far as it goes. If that is too far, work out all rates from nothing."""
+    state, floor = network.state[0], 0.0
+    state.stamp, state.reach_left = state.stamp + 1, _HOPS_A_LINK * len(network.links)
+    changed.freed = state.stamp
+    _stir_path(network, changed)
+    while network.levels[1].time < math.inf and state.reach_left > 0:
+        least, index = _take_lowest(network)
+        level, is_full = _next_level(network, index, floor)
+        if level > max(least, network.levels[1].time):
+            book(network.levels, index, level, index)
+        elif level < math.inf:
+            floor = level
+            if is_full:
+                _hold(network, index, level, now)
+            else:
+                _free(network, index)
+    if state.reach_left <= 0:
+        _fill_afresh(network, now)
 
 
 @kernel
-def _gather(network: Network, changed: Record) -> int:
-    """Queue the links that are tied to this path by transfers. Returns their number."""
-    state = network.state[0]
-    state.stamp += 1
-    count, done = _queue_path(network, changed, 0), 0
-    while done < count:
-        index = network.links[network.queue[done]].first_hop
-        while index != NONE:
-            count = _queue_path(network, network.trips[network.hops[index].trip], count)
-            index = network.hops[index].after_on_link
-        done += 1
-    return count
+def _take_lowest(network: Network) -> tuple[float, int]:
+    level, index = network.levels[1].time, network.levels[1].owner
+    book(network.levels, index, math.inf, 0)
+    network.links[index].stamp = 0
+    return level, index
 
 
 @kernel
-def _queue_path(network: Network, trip: Record, count: int) -> int:
-    stamp = network.state[0].stamp
-    index, trip.stamp = trip.first_hop if trip.stamp != stamp else NONE, stamp
-    while index != NONE:
+def _stir_path(network: Network, trip: Record) -> None:
+    """Have each link looked at by the lowest level at which anything could happen on it."""
+    state, index = network.state[0], trip.first_hop
+    while index != NONE and state.reach_left > 0:
         hop = network.hops[index]
-        link = network.links[hop.link]
-        if link.transfers and link.stamp != stamp:
-            link.stamp, link.room, link.unsettled = stamp, link.capacity, link.transfers
-            network.queue[count] = hop.link
-            count += 1
-        index = hop.next
-    return count
+        link, index, state.reach_left = network.links[hop.link], hop.next, state.reach_left - 1
+        if link.transfers and link.stamp != state.stamp:
+            link.stamp = state.stamp
+            book(
+                network.levels, hop.link, min(link.capacity / link.transfers, link.level), hop.link
+            )
 
 
 @kernel
-def _settle(network: Network, slot: int, rate: float, now: float) -> None:
-    state, trip = network.state[0], network.trips[slot]
-    if trip.settled == state.stamp:
-        return
-    trip.settled, index = state.stamp, trip.first_hop
+def _next_level(network: Network, index: int, floor: float) -> tuple[float, bool]:
+    """The level at which a link fills, and True; or its old one, if it no longer fills there."""
+    state, link, level, before = network.state[0], network.links[index], floor, -1
+    while True:
+        room, rising, old, place = link.capacity, 0, math.inf, link.first_hop
+        while place != NONE:
+            hop, state.reach_left = network.hops[place], state.reach_left - 1
+            trip, place = network.trips[hop.trip], hop.after_on_link
+            if trip.settled == state.stamp or _is_held_below(network, trip, index, level):
+                room -= trip.rate * hop.copies
+                continue
+            rising += hop.copies
+            if trip.bottleneck == index and trip.freed != state.stamp:
+                old = min(old, trip.rate)
+        fills = room / rising if rising else math.inf
+        if not rising or fills > old * (1.0 + _SAME):
+            return old, False
+        if rising == before or fills <= level:
+            return fills, True
+        level, before = fills, rising
+
+
+@kernel
+def _is_held_below(network: Network, trip: Record, link: int, level: float) -> bool:
+    """By another link, that the change has not reached."""
+    return bool(
+        trip.rate < level and trip.bottleneck != link and trip.freed != network.state[0].stamp
+    )
+
+
+@kernel
+def _hold(network: Network, index: int, level: float, now: float) -> None:
+    """A link is full, so its transfers rise no further."""
+    stamp, place = network.state[0].stamp, network.links[index].first_hop
+    while place != NONE:
+        slot, place = network.hops[place].trip, network.hops[place].after_on_link
+        trip = network.trips[slot]
+        rises = trip.settled != stamp and not _is_held_below(
+            network, trip, index, level * (1 + _SAME)
+        )
+        if rises and _settle(network, slot, index, level, now):
+            _stir_path(network, trip)
+
+
+@kernel
+def _free(network: Network, index: int) -> None:
+    """A link has room above its old level, so the transfers that it held may rise anywhere."""
+    stamp, place = network.state[0].stamp, network.links[index].first_hop
+    while place != NONE:
+        trip, place = network.trips[network.hops[place].trip], network.hops[place].after_on_link
+        if trip.bottleneck == index and trip.settled != stamp and trip.freed != stamp:
+            trip.freed = stamp
+            _stir_path(network, trip)
+
+
+@kernel
+def _fill_afresh(network: Network, now: float) -> None:
+    """A link's level only rises as others fill, so it is brought up to date when it is lowest."""
+    state, links, unsettled = network.state[0], network.links, network.state[0].sending
+    state.stamp += 1
+    for index in range(len(links)):
+        link = links[index]
+        link.room, link.unsettled = link.capacity, link.transfers
+        book(
+            network.levels, index, link.room / link.unsettled if link.transfers else math.inf, index
+        )
+    while network.levels[1].time < math.inf:
+        least, index = _take_lowest(network)
+        link = links[index]
+        if not (unsettled and link.unsettled):
+            continue
+        level, place = link.room / link.unsettled, link.first_hop
+        if level > max(least, network.levels[1].time):
+            book(network.levels, index, level, index)
+            continue
+        heed_signals()
+        while place != NONE:
+            slot, place = network.hops[place].trip, network.hops[place].after_on_link
+            if network.trips[slot].settled != state.stamp:
+                _settle(network, slot, index, level, now)
+                _take_room(network, network.trips[slot], level)
+                unsettled -= 1
+
+
+@kernel
+def _take_room(network: Network, trip: Record, rate: float) -> None:
+    index = trip.first_hop
     while index != NONE:
         hop = network.hops[index]
         link, index = network.links[hop.link], hop.next
-        if link.transfers:
-            link.room, link.unsettled = link.room - rate * hop.copies, link.unsettled - hop.copies
-    if rate != trip.rate:
-        progress(network, trip, now)
-        trip.rate = rate
-        _move_alarm(network, slot, now + trip.left / rate, now)
+        link.room, link.unsettled = link.room - rate * hop.copies, link.unsettled - hop.copies
+
+
+@kernel
+def _settle(network: Network, slot: int, bottleneck: int, rate: float, now: float) -> bool:
+    """Returns whether the transfer's rate has changed."""
+    trip = network.trips[slot]
+    trip.settled, trip.bottleneck = network.state[0].stamp, bottleneck
+    network.links[bottleneck].level = rate * (1.0 - _SAME)
+    if abs(rate - trip.rate) <= _SAME * rate:
+        return False
+    progress(network, trip, now)
+    trip.rate = rate
+    _move_alarm(network, slot, now + trip.left / rate, now)
+    return True

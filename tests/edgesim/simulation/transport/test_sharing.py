@@ -75,12 +75,21 @@ def fluid(graph, flows):
 
 @given(st.integers(0, 10**6))
 def test_random_trees_agree_with_an_independent_fluid_model(tmp_path, seed):
+    agrees_on_a_tree(tmp_path, seed, 8, 25)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_so_do_trees_on_which_a_change_reaches_only_some_links(tmp_path, seed):
+    agrees_on_a_tree(tmp_path, seed, 40, 60)
+
+
+def agrees_on_a_tree(tmp_path, seed, nodes, count):
     rng, graph = np.random.default_rng(seed), nx.Graph()
-    for node in range(1, 8):
+    for node in range(1, nodes):
         graph.add_edge(int(rng.integers(node)), node, rate=int(rng.choice([2, 5, 10, 40])))
     flows = [
-        (float(at), *rng.choice(8, 2, replace=False).tolist(), float(rng.uniform(1, 60)))
-        for at in np.sort(rng.integers(0, 30, 25))
+        (float(at), *rng.choice(nodes, 2, replace=False).tolist(), float(rng.uniform(1, 60)))
+        for at in np.sort(rng.integers(0, 30, count))
     ]
     links = [(a, b, 0, rate) for a, b, rate in graph.edges(data="rate")]
     assert transfers(with_links(tmp_path, links), *flows) == pytest.approx(fluid(graph, flows))
