@@ -43,7 +43,7 @@ def _write_dated(path: Path, rows: int) -> None:
 
 def _apart(reader: str, path: Path) -> Cost:
     command = [sys.executable, "-m", "benchmarks.loading", reader, str(path)]
-    return min(Cost(*json.loads(subprocess.check_output(command))) for _ in range(3))
+    return sorted(Cost(*json.loads(subprocess.check_output(command))) for _ in range(5))[2]
 
 
 def _read(reader: str, path: Path) -> None:

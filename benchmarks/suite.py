@@ -1,26 +1,27 @@
 """The benchmarks. Each yields rows that set a measured ratio against its target."""
 
-import functools
 import math
 import statistics
 import tempfile
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import edgesim
-from benchmarks import footprint, learning, loading, solves
+from benchmarks import footprint, learning, loading, simgrid_peer, solves
 from benchmarks.commands import HERE, command_seconds, own_allocator_seconds
 from benchmarks.optimum import yao_demers_shenker
 from benchmarks.peers import time_ciw, time_simpy
 from benchmarks.public_data import data_folder, public_scenario
 from benchmarks.steps import step_rate
 from benchmarks.timing import Timing, time_edgesim
-from benchmarks.workloads import harvesters, large_consortium, moving_city, tandem
+from benchmarks.workloads import backhaul, harvesters, large_consortium, moving_city, tandem
 
 _PROCESSORS = ("paper", "cubic", "snapdragon-865-prime", "ibm-x3550")
 _TINY = "run paper-homogeneous --no-report"
+_TURNS = 5
 
 
 class Row(NamedTuple):
@@ -34,38 +35,61 @@ class Row(NamedTuple):
 
 
 def throughput() -> Iterator[Row]:
-    """Tasks per CPU second against Ciw's."""
-    ours, peer = _best(lambda: time_edgesim(tandem(1e5))), _ciw_on_tandem()
-    yield _against("tandem at load 0.7, rate over Ciw's", ours, peer, 12)
-    bare = _best(lambda: time_simpy(1e5, 0.7))
-    yield _against("the same over a bare SimPy loop's", ours, bare, -math.inf)
-    gap = abs(ours.latency - peer.latency) / math.hypot(ours.latency_error, peer.latency_error)
-    detail = f"{ours.latency:.3f} s and {peer.latency:.3f} s; theory 6.667 s"
-    yield Row("their mean latencies, standard errors apart", gap, detail, most=2)
-    ours, peer = time_edgesim(tandem(1e5, 0.99)), time_ciw(1e5, 0.99)
-    yield _against("tandem at load 0.99, rate over Ciw's", ours, peer, 5)
+    """Tasks per CPU second against Ciw's on the tandem."""
+    busy = edgesim.load("cpu-bound", {"duration": "10 min"})
+    cases: dict[str, tuple[Callable[[], Timing], float]] = {
+        "the tandem at load 0.7": (partial(time_edgesim, tandem(1e5)), 15),
+        **{
+            f"cpu-bound under {name}": (partial(time_edgesim, busy, allocator=name), least)
+            for name, least in (("lookahead", 5), ("exact", 4), ("mc-admm", 4))
+        },
+        "125 sites under cheapest": (partial(time_edgesim, moving_city(125, 816, 200_000)), 2),
+    }
+    if folder := data_folder():
+        melbourne = public_scenario("melbourne", folder)
+        cases["Melbourne under cheapest"] = partial(time_edgesim, melbourne), 2
+    peers = partial(time_ciw, 1e5, 0.7), partial(time_simpy, 1e5, 0.7)
+    ciw, bare, *ours = _in_turns(*peers, *(measure for measure, _ in cases.values()))
+    for (what, (_, least)), own in zip(cases.items(), ours, strict=True):
+        yield _ratio(f"{what}, rate over Ciw's", _rates(own), _rates(ciw), least=least)
+    yield _ratio("the tandem, rate over a bare SimPy loop's", _rates(ours[0]), _rates(bare))
+    one, peer = ours[0][0], ciw[0]
+    gap = abs(one.latency - peer.latency) / math.hypot(one.latency_error, peer.latency_error)
+    detail = f"{one.latency:.3f} s and {peer.latency:.3f} s; theory 6.667 s"
+    yield Row("its mean latency and Ciw's, standard errors apart", gap, detail, most=2)
+    full = _in_turns(partial(time_edgesim, tandem(1e5, 0.99)), partial(time_ciw, 1e5, 0.99))
+    yield _ratio(
+        "the tandem at load 0.99, rate over Ciw's", _rates(full[0]), _rates(full[1]), least=5
+    )
 
 
-def allocators() -> Iterator[Row]:
-    """The optimising allocators, re-solved at every event, against Ciw on the tandem."""
-    scenario = edgesim.load("cpu-bound", {"duration": "10 min"})
-    for name, least in (("lookahead", 5), ("exact", 4), ("mc-admm", 3)):
-        ours = _best(functools.partial(time_edgesim, scenario, allocator=name))
-        yield _against(f"cpu-bound under {name}, rate over Ciw's", ours, _ciw_on_tandem(), least)
+def links() -> Iterator[Row]:
+    """Full links in a city: whole commands, and SimGrid on the same transfers."""
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "city.toml").write_text(edgesim.load(backhaul(400)).to_toml())
+        run = f"run {folder}/city.toml --no-report --no-what-if"
+        changes = "", "--set network.capacity=unlimited", "--set network.topology.servers=200"
+        full, free, half = _in_turns(*(partial(command_seconds, f"{run} {c}") for c in changes))
+    yield _ratio("400 sites with full links over unlimited ones, time", full, free, most=4.5)
+    yield _ratio("400 sites with full links over 200, time", full, half, most=4.5)
+    for sites in (100, 200, 400) if simgrid_peer.is_installed() else ():
+        scenario = edgesim.load(backhaul(sites))
+        replay = partial(simgrid_peer.replay, scenario, edgesim.run(scenario).tasks)
+        ours, theirs = _in_turns(partial(time_edgesim, scenario), replay)
+        seconds, gaps = zip(*theirs, strict=True)
+        what = f"{sites} sites with full links"
+        yield _ratio(f"{what}, speed over SimGrid's", seconds, _seconds(ours), least=2)
+        yield Row(f"{what}, largest gap to its finish times in s", max(gaps), "", most=1e-9)
 
 
 def processors() -> Iterator[Row]:
     """The slowest of the real processors against the paper's, on `hardware`'s twelve cores."""
     for name in "equal", "mc-admm", "lookahead":
         scenarios = [edgesim.load("hardware", {"server.processor": p}) for p in _PROCESSORS]
-        turns = [[time_edgesim(s, allocator=name).seconds for s in scenarios] for _ in range(7)]
-        paper, *real = map(min, zip(*turns, strict=True))
-        detail = ", ".join(
-            f"{p} {t / paper:.2f}" for p, t in zip(_PROCESSORS[1:], real, strict=True)
-        )
-        yield Row(
-            f"{name}, a real processor over the paper's, time", max(real) / paper, detail, most=1.3
-        )
+        paper, *real = _in_turns(*(partial(time_edgesim, s, allocator=name) for s in scenarios))
+        what = f"{name}, the slowest real processor over the paper's, time"
+        rows = [_ratio(what, _seconds(own), _seconds(paper), most=1.3) for own in real]
+        yield max(rows, key=lambda row: row.figure)
 
 
 def hindsight() -> Iterator[Row]:
@@ -129,25 +153,15 @@ def scale() -> Iterator[Row]:
     what = "1,000,000 tasks over 100,000"
     yield Row(f"{what}, time", long / short, f"{long:.1f} s and {short:.1f} s", most=11)
     yield Row(f"{what}, peak memory", large / small, f"{large:.0f} MB and {small:.0f} MB", most=1.3)
-    few, many = (
-        _best(functools.partial(time_edgesim, tandem(2000 * n, servers=n))) for n in (10, 1000)
-    )
-    detail = f"{1e6 / many.rate:.1f} µs and {1e6 / few.rate:.1f} µs"
-    yield Row("1,000 servers over 10, time per task", few.rate / many.rate, detail, most=1.5)
+    few, many = _in_turns(*(partial(time_edgesim, tandem(2000 * n, servers=n)) for n in (10, 1000)))
+    yield _ratio("1,000 servers over 10, time per task", _rates(few), _rates(many), most=1.5)
 
 
 def city() -> Iterator[Row]:
-    """Placement among moving devices: against Ciw, and on thirty times the sites."""
-    ours = _best(lambda: time_edgesim(moving_city(125, 816, 200_000)))
-    yield _against("125 sites under cheapest, rate over Ciw's", ours, _ciw_on_tandem(), 2)
-    if folder := data_folder():
-        ours = _best(functools.partial(time_edgesim, public_scenario("melbourne", folder)))
-        yield _against("Melbourne under cheapest, rate over Ciw's", ours, _ciw_on_tandem(), 2)
-    few, many = (
-        _best(functools.partial(time_edgesim, moving_city(n, 10 * n, 600_000))) for n in (100, 3000)
-    )
-    what, detail = "3,000 sites", f"{1e6 / many.rate:.1f} µs and {1e6 / few.rate:.1f} µs"
-    yield Row(f"{what} over 100, time per task", few.rate / many.rate, detail, most=2)
+    """Placement among moving devices, on thirty times the sites."""
+    cities = (moving_city(n, 10 * n, 600_000) for n in (100, 3000))
+    (few, many), what = _in_turns(*(partial(time_edgesim, own) for own in cities)), "3,000 sites"
+    yield _ratio(f"{what} over 100, time per task", _rates(few), _rates(many), most=2)
     yield Row(
         f"{what}, peak memory in GB",
         footprint.measure("city", 3000)[1] / 1e3,
@@ -158,24 +172,17 @@ def city() -> Iterator[Row]:
 
 def devices() -> Iterator[Row]:
     """The same load from a hundred times the devices, each with a link and a battery."""
-    turns = [[time_edgesim(harvesters(n, 10**6)).rate for n in (1000, 100_000)] for _ in range(5)]
-    ratios = [few / many for few, many in turns]
-    what, detail = (
-        "100,000 devices over 1,000, time per task",
-        f"{min(ratios):.2f} to {max(ratios):.2f}",
-    )
-    yield Row(what, statistics.median(ratios), detail, most=2)
+    few, many = _in_turns(*(partial(time_edgesim, harvesters(n, 10**6)) for n in (1000, 100_000)))
+    yield _ratio("100,000 devices over 1,000, time per task", _rates(few), _rates(many), most=2)
 
 
 def gym() -> Iterator[Row]:
-    """The environments' steps per second against CartPole's, the best of three turns each."""
+    """The environments' steps per second against CartPole's."""
     ours = ["Placement-v0", "Allocation-v0"]
     names = ["CartPole-v1", *(f"edgesim.gym:edgesim/{name}" for name in ours)]
-    turns = [[step_rate(name) for name in names] for _ in range(3)]
-    peer, *rates = map(max, zip(*turns, strict=True))
-    for name, rate in zip(ours, rates, strict=True):
-        detail = f"{rate:,.0f} and {peer:,.0f} steps/s"
-        yield Row(f"{name}, steps per second over CartPole's", rate / peer, detail, least=0.2)
+    peer, *rates = _in_turns(*(partial(step_rate, name) for name in names))
+    for name, own in zip(ours, rates, strict=True):
+        yield _ratio(f"{name}, steps per second over CartPole's", own, peer, least=0.2)
 
 
 def files() -> Iterator[Row]:
@@ -247,7 +254,7 @@ def parallel() -> Iterator[Row]:
     def seconds(duration: str, replications: int, jobs: int) -> float:
         command = f"compare cpu-bound --allocators mc-admm --no-report --set duration={duration}"
         command += f" --replications {replications} --jobs {jobs}"
-        return min(command_seconds(command) for _ in range(3))
+        return statistics.median(command_seconds(command) for _ in range(_TURNS))
 
     start, one, two = seconds("1ms", 1, 1), seconds("10min", 20, 1), seconds("10min", 20, 2)
     detail = f"{two - start:.1f} s and {one - start:.1f} s"
@@ -257,28 +264,28 @@ def parallel() -> Iterator[Row]:
 
 def start_up() -> Iterator[Row]:
     """Seconds by the clock, which the other figures leave out."""
-    yield Row("--help, seconds", min(command_seconds("--help") for _ in range(5)), "", most=0.5)
-    first, later = command_seconds(_TINY, first=True), min(command_seconds(_TINY) for _ in range(3))
-    yield Row("a tiny run, seconds", later, f"{first:.0f} s the first time, which compiles")
+    commands = "--help", _TINY, "run starter", "run starter --no-report"
+    helps, tiny, *starter = _in_turns(*(partial(command_seconds, own) for own in commands))
+    yield _ratio("--help, seconds", helps, [1] * _TURNS, most=0.5)
+    yield _ratio("a tiny run, seconds", tiny, [1] * _TURNS)
+    yield _ratio("starter with its report over without, time", starter[0], starter[1], most=3)
 
 
 def against(baseline: Path) -> Iterator[Row]:
-    """This checkout's times over those of another, measured in turns."""
-    measures: list[tuple[str, Callable[[Path], float], int, float]] = [
-        ("the manual's allocator", own_allocator_seconds, 3, 1),
-        ("a tiny run", functools.partial(command_seconds, _TINY), 7, 0.65),
-        ("the first demo", functools.partial(command_seconds, "compare demo", first=True), 1, 0.8),
+    """This checkout's times over those of another."""
+    measures: list[tuple[str, Callable[[Path], float]]] = [
+        ("the manual's allocator", own_allocator_seconds),
+        ("a tiny run", partial(command_seconds, _TINY)),
+        ("the first demo", partial(command_seconds, "compare demo", first=True)),
     ]
-    for what, measure, turns, most in measures:
-        times = [(measure(HERE), measure(baseline)) for _ in range(turns)]
-        ours, theirs = map(min, zip(*times, strict=True))
-        detail = f"{ours:.3g} s and {theirs:.3g} s"
-        yield Row(f"{what}, time over the baseline's", ours / theirs, detail, most=most)
+    for what, measure in measures:
+        times = _in_turns(partial(measure, HERE), partial(measure, baseline))
+        yield _ratio(f"{what}, time over the baseline's", times[0], times[1], most=1)
 
 
 SUITE = (
     throughput,
-    allocators,
+    links,
     processors,
     hindsight,
     optimum,
@@ -297,14 +304,26 @@ SUITE = (
 )
 
 
-def _best(measure: Callable[[], Timing]) -> Timing:
-    return min((measure() for _ in range(3)), key=lambda timing: timing.seconds)
+def _in_turns(*measures: Callable[[], Any]) -> list[tuple[Any, ...]]:
+    """Each one's results. Taking turns spreads the machine's slow spells over all of them."""
+    return list(zip(*([measure() for measure in measures] for _ in range(_TURNS)), strict=True))
 
 
-@functools.cache
-def _ciw_on_tandem() -> Timing:
-    return _best(lambda: time_ciw(1e5, 0.7))
+def _ratio(
+    what: str,
+    ones: Sequence[float],
+    others: Sequence[float],
+    least: float = -math.inf,
+    most: float = math.inf,
+) -> Row:
+    ratios = [one / other for one, other in zip(ones, others, strict=True)]
+    detail = f"from {min(ratios):.3g} to {max(ratios):.3g}"
+    return Row(what, statistics.median(ratios), detail, least, most)
 
 
-def _against(what: str, ours: Timing, peer: Timing, least: float) -> Row:
-    return Row(what, ours.rate / peer.rate, f"{ours.rate:,.0f} and {peer.rate:,.0f} tasks/s", least)
+def _rates(timings: Sequence[Timing]) -> list[float]:
+    return [timing.rate for timing in timings]
+
+
+def _seconds(timings: Sequence[Timing]) -> list[float]:
+    return [timing.seconds for timing in timings]

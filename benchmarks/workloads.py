@@ -70,3 +70,16 @@ def harvesters(devices: int, tasks: int) -> dict[str, Any]:
         "policy": {"allocator": "equal", "placement": "anywhere", "reach": 1},
         "devices": [group | {"battery": {"capacity": 0.01, "harvest": 1 / devices}}],
     }
+
+
+def backhaul(sites: int) -> dict[str, Any]:
+    """A city whose links are full. Tasks are dropped after 1 s, so no backlog builds up."""
+    group = {"name": "d", "count": 10, "data": 1e6, "cycles": 5e8, "deadline": 1}
+    group |= {"arrivals": {"process": "poisson", "rate": 1}, "power": 0.2, "gain": 2e-11}
+    return {
+        "duration": 3,
+        "server": {"bandwidth": 2e7, "cpu": 2e10, "gamma": 1e-28, "noise": 1e-13},
+        "network": {"topology": {"kind": "city", "servers": sites}, "capacity": 2e6},
+        "policy": {"allocator": "equal", "placement": "random"},
+        "devices": [group],
+    }

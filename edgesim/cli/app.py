@@ -7,6 +7,7 @@ import typer
 from typer.core import TyperCommand
 
 from edgesim.cli.check import check
+from edgesim.cli.compile import compile_
 from edgesim.cli.experiments import compare, sweep
 from edgesim.cli.explain import explain
 from edgesim.cli.fit import fit
@@ -90,4 +91,5 @@ def _add(*commands: Callable[..., None]) -> None:
         app.command(command.__name__.rstrip("_"), cls=_Command)(guarded(command, compiles=compiles))
 
 
-_add(run, compare, sweep, size, fit, solve, report, explain, reproduce, check, init, list_, schema)
+_add(run, compare, sweep, size, fit, solve, report, explain, reproduce)
+_add(check, init, list_, schema, compile_)

@@ -18,7 +18,7 @@ class _Announcer(event.Listener):  # type: ignore[misc]
         module = started.data["dispatcher"].py_func.__module__ or ""
         if not self.announced and module.startswith(("allocators.", "edgesim.")):
             self.announced = True
-            note("Compiling numeric kernels. This happens once per install.")
+            note("Compiling numeric kernels. Later runs that need the same ones start at once.")
 
     def on_end(self, ended: Any) -> None:
         pass

@@ -109,6 +109,7 @@ FLAGS = {
     "reproduce": "--out --overwrite --json",
     "check": "--set --json --placement --learner --rule --select",
     "list": "--json",
+    "compile": "--jobs",
     **dict.fromkeys(["report", "init", "schema"], ""),
 }
 ADMM = "variant rho beta tolerance max_iterations history"

@@ -9,7 +9,6 @@ each worker would avoid that, but its threads would rule out forking the next (s
 """
 
 import gc
-import itertools
 import multiprocessing
 import os
 import queue
@@ -30,10 +29,8 @@ import cloudpickle
 from loky import cpu_count
 from loky.backend import get_context
 
-from allocators.loading import registry
-from edgesim.errors import EdgesimError
 from edgesim.simulation.engine import Progress
-from edgesim.studies import runner
+from edgesim.studies.compiling import compile_ahead, parts_of
 from edgesim.studies.experiments.outcome import Outcome, perform
 from edgesim.studies.experiments.pickling import pack
 from edgesim.studies.experiments.plan import Plan, Run
@@ -119,11 +116,11 @@ class _Workforce:
     def start(self, count: int) -> None:
         """Kernels are compiled here, once: forks inherit them, and new processes load them."""
         if forking := _may_fork(self.plan):
-            prepare_kernels(self.plan)
+            prepare_kernels(self.plan, count)
         for _ in range(count):
             self._add_worker(forking)
         if not forking:
-            prepare_kernels(self.plan)
+            prepare_kernels(self.plan, count)
         for worker in self.workers:
             worker.send(self.work)
             self._employ(worker)
@@ -249,34 +246,5 @@ def _print_to_standard_error() -> None:
     sys.stdout = sys.stderr = sys.__stderr__
 
 
-def prepare_kernels(plan: Plan) -> None:
-    """Rehearse each built-in allocator on one task; users' own code is not run here.
-
-    The loop is compiled with a network or without, and an allocator may need another kernel under
-    periodic epochs.
-    """
-    scenarios = plan.scenarios
-    periodic = any(scenario.policy.epoch for scenario in scenarios)
-    task = {"data": 1, "cycles": 1, "deadline": 3, "power": 1, "gain": 1}
-    group = {"name": "a", "arrivals": {"process": "batch"}, **task}
-    rehearsal = {
-        "duration": 1,
-        "server": {"bandwidth": 10, "cpu": 10, "gamma": 1, "noise": 1},
-        "policy": {"epoch": 0.5 if periodic else "event"},
-        "devices": [group],
-    }
-    moving = {
-        "network": {"topology": {"kind": "city", "servers": 2}},
-        "devices": [group | {"gain": None, "position": "uniform"}],
-    }
-    variants: list[dict[str, Any]] = [] if all(scenario.links for scenario in scenarios) else [{}]
-    if any(group.positioned for scenario in scenarios for group in scenario.settings.devices):
-        variants.append(moving)
-    elif any(scenario.links for scenario in scenarios):
-        variants.append({"network": {"capacity": 1}})
-    names = dict.fromkeys(scenario.allocator.reference for scenario in scenarios)
-    built_in = [name for name in names if name in registry.BUILT_IN] or ["equal"]
-    for name, variant in itertools.product(built_in, variants):
-        # If anything is wrong, the real runs will say so.
-        with suppress(EdgesimError), warnings.catch_warnings(action="ignore"):
-            runner.run(rehearsal | variant, allocator=name, bound=plan.extras.bound, report=False)
+def prepare_kernels(plan: Plan, jobs: int = 1) -> None:
+    compile_ahead(parts_of(plan.scenarios, plan.extras.bound), jobs)
