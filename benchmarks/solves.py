@@ -43,7 +43,6 @@ def _measure_clarabel(problems: list[Problem]) -> dict[str, float]:
         with warnings.catch_warnings(action="ignore"):  # its accuracy is measured here
             answers = [solve_with_clarabel(problem) for _ in range(3 if len(problem) < 1000 else 1)]
         if answers[0].allocation is not None:
-            # Clarabel reports wall-clock time, which other work on the machine can only lengthen.
             seconds.append(float(np.median([answer.seconds for answer in answers])))
             errors.append(_error(problem, answers[0].allocation))
     return {
