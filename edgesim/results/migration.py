@@ -71,7 +71,7 @@ def _replications(runs: Mapping[str, list[SavedRun]]) -> dict[str, estimates.Rep
 
 
 def _figures(run: SavedRun, digest: str) -> estimates.Figures:
-    summary = run.summary.model_dump(exclude={"hindsight", "handovers", "groups", "batteries"})
+    summary = run.summary.model_dump(exclude={"hindsight", "handovers", "batteries"})
     summary["bcfl"] = (run.summary.bcfl or Rounds()).model_dump(
         exclude={"participants", "forged", "forks"}
     )

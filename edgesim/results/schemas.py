@@ -99,6 +99,7 @@ class Batteries(Record):
 class GroupFigures(Record):
     tasks: Count
     on_time: Count
+    late: Count = 0
     violation_rate: float | None
     latency: Latencies
     target: float | None = None  # its own highest violation rate
