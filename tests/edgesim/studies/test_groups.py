@@ -96,6 +96,7 @@ def late_by_erlang_c(rate, cores, deadline):
     return math.exp(-deadline) * (1 + waits * -math.expm1(-(drain - 1) * deadline) / (drain - 1))
 
 
+@pytest.mark.slow
 def test_the_fewest_cores_are_those_of_erlang_c():
     rates = {cores: late_by_erlang_c(6.5, cores, 4) for cores in range(1, 20)}
     assert rates[8] > 0.033 > 0.028 > 0.023 > rates[9]
@@ -118,6 +119,7 @@ def test_the_fewest_servers_for_a_population_and_one_more_to_survive(tmp_path):
     assert json.loads((tmp_path / "out" / "sizing.json").read_text())["survive"] == 1
 
 
+@pytest.mark.slow
 def test_the_worst_failure_decides():
     """Without the large server, a small one must take 12 cores' worth on its own."""
     group = clients(rate=50, count=3, failover=True, deadline=2)
