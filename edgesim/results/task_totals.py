@@ -52,9 +52,7 @@ class TaskTotals:
         self.at_home = self.handed_over = 0  # the latter: results that another server delivered
         self.stage_times = np.zeros(len(STAGES))  # of finished tasks
         self.device_energy = self.energy_bound = 0.0
-        self.is_bounded = (
-            not scenario.without_deadline
-        )  # and no placer has done what it cannot allow for
+        self.is_bounded = not scenario.without_deadline  # a placer's choices can end that too
         self.allowance = GRACE  # the most that rounding may add to a deadline, as a part of it
         self.latencies = LatencyLog()
         self.by_group = np.zeros((0, len(TASK_OUTCOMES)), np.int64)  # grows as groups appear

@@ -7,7 +7,7 @@ import numpy as np
 
 from allocators.loading.plugins import choose
 from allocators.loading.roles import Role
-from edgesim.consortium.learning.base import Candidate, Learner, Rule, Selector, Update, Weights
+from edgesim.consortium.learning.base import Candidate, Learner, Rule, Selector, Update
 from edgesim.consortium.learning.contract import (
     Breach,
     as_accuracy,
@@ -15,6 +15,7 @@ from edgesim.consortium.learning.contract import (
     as_update,
     as_weights,
     blaming,
+    copy_of,
 )
 from edgesim.consortium.learning.softmax import Softmax
 from edgesim.scenario.inputs.learning_data import LearningData
@@ -42,11 +43,11 @@ def check_learner(learner: str | Learner | type[Learner], servers: int = 3) -> N
             examples = LearningData(np.eye(20), np.arange(20) % 2, ("0", "1"))
             made.load(LearningSpec(), examples)
         first, found = as_weights(made.start(servers, np.random.default_rng(0))), list[Any]()
-        first = _copy(first)
+        first = copy_of(first)
         for server in range(servers):
-            trained = made.train(server, _copy(first), np.random.default_rng(server))
-            weights = _copy(as_update(trained, first).weights)
-            found += [*weights, as_accuracy(made.evaluate(_copy(weights)))]
+            trained = made.train(server, copy_of(first), np.random.default_rng(server))
+            weights = copy_of(as_update(trained, first).weights)
+            found += [*weights, as_accuracy(made.evaluate(copy_of(weights)))]
         return [*first, *found]
 
     _check(learner, LEARNERS, play)
@@ -73,10 +74,10 @@ def check_rule(rule: str | Rule | type[Rule]) -> None:
                 [rng.normal(size=s) for s in ((3, 2), (4,), ())] for _ in range(count + 1)
             )
             updates, given = (
-                [Update(_copy(own), 10.0 + at) for at, own in enumerate(others)],
-                _copy(newest),
+                [Update(copy_of(own), 10.0 + at) for at, own in enumerate(others)],
+                copy_of(newest),
             )
-            found += _copy(as_weights(made.combine(given, updates), newest))
+            found += copy_of(as_weights(made.combine(given, updates), newest))
             if not all(map(np.array_equal, given, newest)):
                 raise Breach("changed the weights of the newest block; work on a copy")
         return found
@@ -119,7 +120,3 @@ def _check(offer: object, role: Role, play: Callable[[Any], list[Any]]) -> None:
     with blaming(f"{role.noun} {choice.name!r}", AssertionError):
         if not all(map(np.array_equal, play(choice.create()), play(choice.create()))):
             raise Breach("answered differently for the same seed; draw only from the `rng` given")
-
-
-def _copy(weights: Weights) -> Weights:
-    return [np.array(layer) for layer in weights]

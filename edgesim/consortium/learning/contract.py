@@ -63,6 +63,10 @@ def as_weights(given: object, like: Weights | None = None, finite: bool = True) 
     return layers
 
 
+def copy_of(weights: Weights) -> Weights:
+    return [np.array(layer, order="C") for layer in weights]
+
+
 def is_finite(weights: Weights) -> bool:
     return all(np.isfinite(layer).all() for layer in weights)
 

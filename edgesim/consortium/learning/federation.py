@@ -14,6 +14,7 @@ from edgesim.consortium.learning.contract import (
     as_weights,
     bits_of,
     blaming,
+    copy_of,
     is_finite,
 )
 from edgesim.consortium.learning.rules import FedAvg
@@ -43,7 +44,7 @@ class Federation:
             self._learner.load(settings, scenario.learning_data)
         with blaming(f"{self._titles[0]}, while starting,"):
             rng = stream(self._seed, "learning", "split")
-            first = _copy(as_weights(self._learner.start(len(self._names), rng)))
+            first = copy_of(as_weights(self._learner.start(len(self._names), rng)))
             for server in (s for s, attack in attacks.items() if attack.kind == "label-flip"):
                 self._learner.flip_labels(server)
         self.first, self.bits = _model(first, False), bits_of(first)
@@ -60,7 +61,7 @@ class Federation:
         """Its update, in memory of its own, as a learner may use its arrays again."""
         if work.update is None:
             update = self._trained(work)
-            work.update = replace(update, weights=_copy(update.weights))
+            work.update = replace(update, weights=copy_of(update.weights))
         return work.update
 
     def combined(self, round_: int, newest: Model, works: Sequence[Contribution]) -> Model:
@@ -72,10 +73,10 @@ class Federation:
             if isinstance(self._rule, FedAvg) and is_streamed:
                 weights = self._rule.combine(newest.weights, updates)
             elif listed := list(updates):
-                weights = self._rule.combine(_copy(newest.weights), listed)
+                weights = self._rule.combine(copy_of(newest.weights), listed)
             else:
                 weights = newest.weights
-            return _model(_copy(as_weights(weights, newest.weights, not tainted)), tainted)
+            return _model(copy_of(as_weights(weights, newest.weights, not tainted)), tainted)
 
     def forged(self, round_: int, newest: Model, forger: int, attack: Attack) -> Model:
         return _model(self._noisy(newest.weights, attack, "forge", round_, forger), True)
@@ -85,7 +86,7 @@ class Federation:
         if not model.is_finite:
             return 0.0
         with blaming(f"{self._titles[0]}, evaluating the block of round {round_},"):
-            found = self._learner.evaluate(_copy(model.weights))
+            found = self._learner.evaluate(copy_of(model.weights))
             return 0.0 if model.tainted and found != found else as_accuracy(found)
 
     def is_lazy(self, work: Contribution) -> bool:
@@ -123,7 +124,7 @@ class Federation:
         with blaming(
             f"{self._titles[0]}, in round {work.round} on server {self._names[server]!r},"
         ):
-            trained = self._learner.train(server, _copy(base.weights), rng)
+            trained = self._learner.train(server, copy_of(base.weights), rng)
             update = as_update(trained, base.weights, not base.tainted)
             self._sizes[server] = replace(update, weights=[])
             if attack and attack.kind == "sign-flip":
@@ -153,7 +154,3 @@ def _model(weights: Weights, tainted: bool) -> Model:
     for layer in weights:
         digest.update(layer.reshape(-1).data)
     return Model(weights, digest.hexdigest(), tainted, is_finite(weights))
-
-
-def _copy(weights: Weights) -> Weights:
-    return [np.array(layer, order="C") for layer in weights]
